@@ -1,0 +1,1 @@
+"""Capacity adjustment with demand learning (Qi, Ahn and Sinha)."""

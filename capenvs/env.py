@@ -1,0 +1,84 @@
+"""The Gymnasium environment of any model."""
+
+import copy
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from capenvs.actions import choices, numeric
+from capenvs.batch import Deck, masks
+from capenvs.interface import METADATA, Interface
+from capenvs.lookup import choose
+from capenvs.loops import DONE, INFEASIBLE, PROFIT, REWARD
+from capenvs.model import Model
+
+_FIRST = np.zeros(1, dtype=np.int64)
+_INTEGERS = frozenset({int, np.int64, np.int32})
+
+
+class CapacityEnv(Interface, gym.Env[np.ndarray, Any]):
+    """One episode at a time. Make it with `gym.make`."""
+
+    metadata = METADATA
+
+    def __init__(self, model: type[Model[Any]] | str, **keywords: Any) -> None:
+        super().__init__(model, 1, **keywords)
+        self.observation_space = self.view.space()
+        self.action_space = self.model.make_action_space()
+        self._shape = self.action_space.shape or ()
+        self._indices = 0 if self._shape else int(choices(self.model.action_space)[0])
+        self._info_keys = tuple(enumerate(("profit", *self.model.items), start=PROFIT))
+        self._running = False
+        self._take_views()
+
+    def _take_views(self) -> None:
+        arrays = self._batch.arrays
+        self._action, self._observation = arrays.action[0], arrays.observation[0]
+        self._report = arrays.report[:, 0]
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        for option in options or ():
+            choose("reset option", option, ())
+        if seed is not None:
+            super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
+        if self._deck is None or self._deck.rng is not self._np_random:
+            self._deck = Deck(self.model, self.np_random)
+        self._batch.restart(_FIRST, self._deck.deal(1))
+        self._running = True
+        return self._observation.copy(), {}
+
+    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        if not self._running:
+            raise gym.error.ResetNeeded("No episode is running. Call reset() before step().")
+        if type(action) in _INTEGERS and 0 <= action < self._indices:
+            self._action[0] = action
+        else:
+            self._action[:] = numeric(action, self._shape, self.model.action_space)
+        self._batch.advance()
+        report = self._report.tolist()
+        info = {"infeasible": report[INFEASIBLE] > 0.0}
+        for row, key in self._info_keys:
+            info[key] = report[row]
+        done = report[DONE] > 0.0
+        self._running = not done
+        return self._observation.copy(), report[REWARD], done, False, info
+
+    def action_masks(self) -> np.ndarray:
+        """Which choices are feasible now. A MultiDiscrete's parts lie end to end."""
+        self._require_reset()
+        return masks(self.model, self._batch.arrays.state)[0]
+
+    def render(self) -> Any:
+        self._require_reset()
+        return self._frame(0)
+
+    def __copy__(self) -> "CapacityEnv":
+        # A shallow copy would share its episode with the original.
+        return copy.deepcopy(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._take_views()

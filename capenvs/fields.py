@@ -1,0 +1,113 @@
+"""Named entries of a model's state, and the observations made from them.
+
+A state is one float64 row: its fields end to end, in natural units. An observation holds the
+fields shown in its mode, each as `(value - center) / scale`, clipped to the field's range.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
+
+# A batch of states by field name: shape (n,) for a number, (n, size) for a vector.
+State: TypeAlias = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Field:
+    """One named number of the state, or with `size`, one vector.
+
+    `low` and `high` should hold all but a negligible share of values: only the observation is
+    clipped, never the state. `scale` defaults to the range's largest distance from `center`.
+    `whole` fields are rounded when read back. `shown` names the observation modes that have it.
+    """
+
+    name: str
+    description: str
+    low: ArrayLike = 0.0
+    high: ArrayLike = 1.0
+    _: KW_ONLY
+    size: int | None = None
+    center: ArrayLike = 0.0
+    scale: ArrayLike | None = None
+    whole: bool = False
+    shown: Literal["always", "belief", "raw", "never"] = "always"
+
+    @property
+    def width(self) -> int:
+        return 1 if self.size is None else self.size
+
+
+def _spans(fields: Sequence[Field]) -> Iterator[tuple[Field, slice]]:
+    start = 0
+    for field in fields:
+        yield field, slice(start, start + field.width)
+        start += field.width
+
+
+def pack(fields: Sequence[Field], state: State) -> np.ndarray:
+    """Lay named values out as rows. Fields that `state` lacks are zero."""
+    count = len(next(iter(state.values())))
+    rows = np.zeros((count, sum(field.width for field in fields)))
+    for field, span in _spans(fields):
+        if field.name in state:
+            rows[:, span] = np.reshape(state[field.name], (count, field.width))
+    return rows
+
+
+def take(state: State, rows: ArrayLike | slice) -> State:
+    """Some rows of a batch of states."""
+    return {name: values[rows] for name, values in state.items()}  # type: ignore[index]
+
+
+class View:
+    """The two-way map between states and one mode's observations."""
+
+    def __init__(self, fields: Sequence[Field], mode: str) -> None:
+        shown = [(f, span) for f, span in _spans(fields) if f.shown in ("always", mode)]
+        self.mode = mode
+        self.fields = [field for field, _ in shown]
+        self.columns = np.concatenate([np.arange(span.start, span.stop) for _, span in shown])
+
+        def gather(attribute: str) -> np.ndarray:
+            values = [
+                np.array(getattr(f, attribute), float) * np.ones(f.width) for f in self.fields
+            ]
+            return np.concatenate(values)
+
+        low, high, self.center, scale = map(gather, ("low", "high", "center", "scale"))
+        reach = np.maximum(abs(low - self.center), abs(high - self.center))
+        scale = np.where(np.isnan(scale), reach, scale)
+        self.scale = np.where(scale > 0, scale, 1.0)
+        self.low = ((low - self.center) / self.scale).astype(np.float32)
+        high = ((high - self.center) / self.scale).astype(np.float32)
+        # Gymnasium's checker rejects a bound with low == high.
+        self.high = np.where(high > self.low, high, self.low + 1)
+
+    def space(self) -> spaces.Box:
+        return spaces.Box(self.low, self.high, dtype=np.float32)
+
+    def observe(self, rows: np.ndarray) -> np.ndarray:
+        """Observations of whole state rows."""
+        scaled = (rows[:, self.columns] - self.center) * (1 / self.scale)
+        return np.clip(scaled, self.low, self.high).astype(np.float32)
+
+    def read(self, observations: ArrayLike) -> State:
+        """The named values in one observation or a batch, always as a batch."""
+        array = np.asarray(observations, dtype=float)
+        if array.ndim not in (1, 2) or array.shape[-1] != len(self.columns):
+            raise ValueError(
+                f"An observation of shape {array.shape} is not this environment's. Pass one "
+                f"{self.mode!r} observation of {len(self.columns)} entries, or a batch of them."
+            )
+        if not np.isfinite(array).all():
+            raise ValueError("The observation holds NaN or infinity. Pass it as step() gave it.")
+        natural = np.atleast_2d(array) * self.scale + self.center
+        state = {}
+        for field, span in _spans(self.fields):
+            values = natural[:, span.start if field.size is None else span]
+            state[field.name] = np.rint(values).astype(np.int64) if field.whole else values
+        return state

@@ -1,0 +1,87 @@
+"""What the single and the vector environment offer alike."""
+
+import dataclasses
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+
+from capenvs.actions import from_rows, to_rows
+from capenvs.batch import Batch, Deck
+from capenvs.fields import View
+from capenvs.lookup import choose, resolve
+from capenvs.model import Model
+from capenvs.parameters import Parameters, plain
+from capenvs.render import RENDERERS
+
+METADATA = {"render_modes": list(RENDERERS), "render_fps": 4}
+
+
+class Interface:
+    """A batch of a model's episodes, with names and natural units for what goes in and out."""
+
+    render_mode: str | None
+    _spec: EnvSpec | None = None
+
+    def __init__(
+        self,
+        model: type[Model[Any]] | str,
+        size: int,
+        *,
+        reward: str = "realized",
+        observation: str = "belief",
+        render_mode: str | None = None,
+        **keywords: Any,
+    ) -> None:
+        self.model: Model[Any] = resolve(model).build(**keywords)
+        self.render_mode = render_mode and choose("render_mode", render_mode, RENDERERS)
+        self._batch = Batch(self.model, size, reward, observation)
+        self._deck: Deck | None = None
+
+    @property
+    def params(self) -> Parameters:
+        """The model's validated parameters."""
+        return self.model.params
+
+    @property
+    def view(self) -> View:
+        return self._batch.view
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        # Gymnasium records the keywords as given, and `to_json` fails on NumPy values.
+        self._spec = spec and dataclasses.replace(spec, kwargs=plain(spec.kwargs))
+
+    def describe(self, observation: np.ndarray) -> dict[str, Any]:
+        """The named values of one observation, or of a batch, in natural units."""
+        state = self.view.read(observation)
+        if np.ndim(observation) == 2:
+            return state
+        return {name: one[0] if one.ndim == 2 else one.item() for name, one in state.items()}
+
+    def decode_action(self, action: Any) -> dict[str, Any]:
+        """What one action decides, in natural units."""
+        return self.model.decode(to_rows(action, self.model.action_space)[0])
+
+    def encode_action(self, **decision: Any) -> Any:
+        """The action that makes a decision: the inverse of `decode_action`."""
+        space = self.model.action_space
+        for name in decision:
+            choose("decision", name, self.decode_action(np.zeros(space.shape or ())))
+        action = from_rows(self.model.encode(**decision), space)[0]
+        return action if space.shape else int(action)
+
+    def _frame(self, row: int) -> Any:
+        if self.render_mode is None:
+            return None
+        observation = self._batch.arrays.observation[row]
+        return RENDERERS[self.render_mode](type(self.model).__name__, self.view, observation)
+
+    def _require_reset(self) -> None:
+        if self._deck is None:
+            raise gym.error.ResetNeeded("No episode has begun. Call reset() first.")

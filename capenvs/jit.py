@@ -1,0 +1,54 @@
+"""Compilation with numba, cached on disk wherever a cache can be written."""
+
+import hashlib
+import inspect
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
+
+import numba
+from numba.extending import register_jitable
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_KERNELS: set[Callable[..., Any]] = set()
+
+
+def kernel(function: F) -> F:
+    """Let compiled code call `function`. It stays a plain function, so it can be debugged.
+
+    A kernel works in place on numbers, rows and slices, and cannot allocate an array. That lets
+    numba drop reference counting, which would otherwise cost more than a whole step.
+    """
+    _KERNELS.add(function)
+    return register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function)
+
+
+def compiled(function: F) -> F:
+    """Compile a function that Python calls, such as a solver's inner loop."""
+    try:
+        return numba.njit(function, cache=True, error_model="numpy")
+    except RuntimeError:  # No folder is writable, or the function has no source file.
+        return numba.njit(function, error_model="numpy")
+
+
+def fingerprint(kernels: Iterable[Callable[..., Any]]) -> str | None:
+    """A hash of the modules that hold these kernels and all they call; None without source.
+
+    numba checks only the calling function's file, so an edited kernel would run stale code.
+    """
+    found, pending = set(), list(kernels)
+    while pending:
+        function = pending.pop()
+        if function not in found:
+            found.add(function)
+            names = function.__code__.co_names
+            named = [function.__globals__.get(name) for name in names]
+            modules = [value for value in named if inspect.ismodule(value)]
+            named += [vars(module).get(name) for module in modules for name in names]
+            pending += [f for f in named if inspect.isfunction(f) and f in _KERNELS]
+    try:
+        sources = {inspect.getsource(inspect.getmodule(f) or f) for f in found}
+    except (OSError, TypeError):
+        return None
+    text = sorted(sources) + sorted(f"{f.__module__}.{f.__qualname__}" for f in found)
+    return hashlib.sha256("\n".join(text).encode()).hexdigest()[:16]

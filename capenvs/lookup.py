@@ -1,0 +1,24 @@
+"""Finding things by name, with a suggestion when the name is misspelt."""
+
+import difflib
+import importlib
+from collections.abc import Collection
+from functools import reduce
+from typing import Any
+
+
+def choose(what: str, name: object, known: Collection[str]) -> str:
+    """Return `name` if it is known; otherwise raise an error that offers the nearest name."""
+    if isinstance(name, str) and name in known:
+        return name
+    nearest = difflib.get_close_matches(str(name), list(known), n=1, cutoff=0.5)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    raise ValueError(f"Unknown {what} {name!r}.{hint} Choose from: {', '.join(known) or 'none'}.")
+
+
+def resolve(target: Any) -> Any:
+    """Import a `"module:object"` reference. Anything else is already the object."""
+    if not isinstance(target, str):
+        return target
+    module, _, path = target.partition(":")
+    return reduce(getattr, path.split("."), importlib.import_module(module))

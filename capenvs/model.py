@@ -1,0 +1,172 @@
+"""What a model provides. Environments, solvers, grading and training all work from this."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from capenvs.actions import ActionSpace
+from capenvs.fields import Field, State, View, pack
+from capenvs.jit import kernel
+from capenvs.limits import check_limit
+from capenvs.lookup import choose
+from capenvs.parameters import Parameters
+
+P = TypeVar("P", bound=Parameters)
+
+# Keywords of every environment, as opposed to a model's parameters.
+_OPTIONS = ("preset", "actions", "reward", "observation", "render_mode")
+
+
+@kernel
+def _always_feasible(rules: Any, state: np.ndarray, action: np.ndarray) -> bool:
+    return False
+
+
+@kernel
+def _mask_nothing(rules: Any, state: np.ndarray, allowed: np.ndarray) -> None:
+    pass
+
+
+class Kernels(NamedTuple):
+    """A model's dynamics: functions marked `@kernel`, each on one episode's float64 rows.
+
+    start(rules, state, chance)
+        Fill in the first state, which arrives zeroed.
+    step(rules, state, action, chance, items) -> done
+        Apply a feasible action in place, and add the profit to `items`, which arrives zeroed.
+    expect(rules, before, action, after) -> (mean, center)
+        The step's profit given the belief, and what `reward="centered"` subtracts from that.
+    repair(rules, state, action) -> moved
+        Move an infeasible action, in place, to the nearest feasible one.
+    mask(rules, state, allowed)
+        Clear the entries of infeasible choices. A MultiDiscrete's parts lie end to end.
+
+    `repair` and `mask` read only fields that are always shown, so agents can apply them.
+    """
+
+    start: Callable[..., None]
+    step: Callable[..., bool]
+    expect: Callable[..., tuple[float, float]]
+    repair: Callable[..., bool] = _always_feasible
+    mask: Callable[..., None] = _mask_nothing
+
+
+class Model(ABC, Generic[P]):
+    """A decision problem: parameters, a draw of chance, and deterministic kernels.
+
+    Two models are equal when their class, parameters and action set are.
+    """
+
+    family: ClassVar[str]  # The name under which its solver and baselines are registered.
+    presets: ClassVar[Mapping[str, Parameters]]  # The first is the default.
+    action_sets: ClassVar[tuple[str, ...]] = ("discrete",)  # The first is the default.
+    items: ClassVar[Mapping[str, str]]  # The signed parts of the profit, with descriptions.
+    kernels: ClassVar[Kernels]
+    size_keywords: ClassVar[str] = "the horizon"  # What a limit's message says to reduce.
+
+    def __init__(self, params: P, actions: str | None = None) -> None:
+        self.params = params
+        self.actions = choose(
+            "actions", self.action_sets[0] if actions is None else actions, self.action_sets
+        )
+        check_limit("episode_steps", self.max_steps, self.size_keywords)
+        check_limit("batch_bytes", 8 * self.chance_size, self.size_keywords)
+
+    @classmethod
+    def build(cls, preset: str | None = None, actions: str | None = None, **keywords: Any) -> Self:
+        """The model of a preset, with keywords overriding its parameters."""
+        name = next(iter(cls.presets)) if preset is None else preset
+        params: Any = cls.presets[choose("preset", name, cls.presets)]
+        for keyword in keywords:
+            choose("keyword", keyword, [*type(params).model_fields, *_OPTIONS])
+        return cls(params.replace(**keywords), actions)
+
+    @property
+    @abstractmethod
+    def max_steps(self) -> int:
+        """The most decisions an episode can have, bar a negligible chance."""
+
+    @property
+    @abstractmethod
+    def chance_size(self) -> int:
+        """The length of one episode's draw."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, episodes: int) -> np.ndarray:
+        """The hidden truth and all demand: a row of `chance_size` numbers for each episode."""
+
+    @abstractmethod
+    def make_fields(self) -> list[Field]:
+        """The state's fields, in the order of its row."""
+
+    @abstractmethod
+    def make_rules(self) -> tuple[Any, ...]:
+        """The kernels' constants: a module-level NamedTuple of numbers and arrays."""
+
+    @abstractmethod
+    def make_action_space(self) -> ActionSpace:
+        """A new Discrete, a MultiDiscrete, or a flat float32 Box in [-1, 1]."""
+
+    @abstractmethod
+    def decode(self, action: np.ndarray) -> dict[str, Any]:
+        """One valid action, as a float64 row, in natural units."""
+
+    @abstractmethod
+    def encode(self, *args: Any, **decision: Any) -> Any:
+        """The action of a decision, the inverse of `decode`. Refuse one outside the action set."""
+
+    @cached_property
+    def fields(self) -> list[Field]:
+        return self.make_fields()
+
+    @cached_property
+    def rules(self) -> Any:
+        return self.make_rules()
+
+    @cached_property
+    def action_space(self) -> ActionSpace:
+        return self.make_action_space()
+
+    @cached_property
+    def views(self) -> dict[str, View]:
+        return {mode: View(self.fields, mode) for mode in ("belief", "raw")}
+
+    @property
+    def masked(self) -> bool:
+        """Whether a mask can ever rule a choice out."""
+        return self.actions == "discrete" and self.kernels.mask is not _mask_nothing
+
+    def observe(self, state: State) -> np.ndarray:
+        """Belief observations of a batch of named states."""
+        return self.views["belief"].observe(pack(self.fields, state))
+
+    def replace(self, **keywords: Any) -> Self:
+        """The same model with some parameters changed."""
+        return type(self)(self.params.replace(**keywords), self.actions)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self.__reduce__() == other.__reduce__()
+
+    def __hash__(self) -> int:
+        return hash(self.__reduce__())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.params, self.actions)
+
+
+def model_of(env: Any) -> Model[Any]:
+    """The model behind a single or vector environment, however it is wrapped."""
+    model = (
+        env if isinstance(env, Model) else getattr(getattr(env, "unwrapped", None), "model", None)
+    )
+    if not isinstance(model, Model):
+        raise TypeError(
+            f"{env!r:.80} is not a capenvs environment. Pass one made by gym.make, such as "
+            "gym.make('SingleAdjust-v0'), or by gym.make_vec in its native mode."
+        )
+    return model

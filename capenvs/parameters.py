@@ -1,0 +1,84 @@
+"""The base class and field types of every model's parameters."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+import pydantic
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from capenvs.lookup import choose
+
+
+def plain(value: Any) -> Any:
+    """Turn NumPy values, tuples and ranges into what JSON can hold."""
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple | range):
+        return [plain(entry) for entry in value]
+    if isinstance(value, Mapping):
+        return {key: plain(entry) for key, entry in value.items()}
+    return value
+
+
+def _sums_to_one(prior: tuple[float, ...]) -> tuple[float, ...]:
+    total = sum(prior)
+    # Loose enough for probabilities that passed through float32.
+    if abs(total - 1) > 1e-6:
+        raise ValueError(f"must sum to 1, but sums to {total:.9g}; divide each entry by that")
+    return prior if abs(total - 1) < 1e-12 else tuple(share / total for share in prior)
+
+
+Count = Annotated[int, Field(ge=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Positive = Annotated[float, Field(gt=0)]
+NonNegatives = Annotated[tuple[NonNegative, ...], Field(min_length=1)]
+Positives = Annotated[tuple[Positive, ...], Field(min_length=1)]
+Prior = Annotated[NonNegatives, AfterValidator(_sums_to_one)]
+
+
+class Parameters(BaseModel):
+    """Frozen, validated parameters. Use tuples for lists, so that instances can be hashed."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, validate_default=True
+    )
+
+    @classmethod
+    def named(cls, presets: Mapping[str, Mapping[str, Any]]) -> Mapping[str, "Parameters"]:
+        """Presets, from the keywords in which each differs from the defaults."""
+        return {name: cls(**keywords) for name, keywords in presets.items()}
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some keywords changed."""
+        fields = type(self).model_fields
+        changes = plain(changes)
+        for keyword, value in changes.items():
+            field = fields[choose("keyword", keyword, fields)]
+            if isinstance(value, bool) and not isinstance(field.default, bool):
+                raise ValueError(f"{keyword}={value!r}: should not be true or false.")
+        try:
+            return type(self)(**{**self.model_dump(), **changes})
+        except pydantic.ValidationError as error:
+            raise ValueError(_explain(error)) from None
+
+    def require_same_length(self, *keywords: str) -> None:
+        """For validators: refuse lists of unequal length."""
+        lengths = {keyword: len(getattr(self, keyword)) for keyword in keywords}
+        if len(set(lengths.values())) > 1:
+            found = ", ".join(f"{keyword} has {length}" for keyword, length in lengths.items())
+            raise ValueError(f"Lists of unequal length: {found} entries. Give them one length")
+
+
+def _explain(error: pydantic.ValidationError) -> str:
+    """One line for each keyword at fault."""
+    lines: dict[object, str] = {}
+    for problem in error.errors():
+        message = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        message = message.replace("a valid tuple", "a list").rstrip(".")
+        keyword, *path = problem["loc"] or ("",)
+        if keyword:
+            place = "".join(f"[{index}]" for index in path if isinstance(index, int))
+            message = f"{keyword}{place}={problem['input']!r:.80}: {message}"
+        lines.setdefault(keyword, message + ".")
+    return "\n".join(lines.values())

@@ -1,0 +1,41 @@
+"""The environment ids, and the model class behind each."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import gymnasium as gym
+
+from capenvs.lookup import choose, resolve
+
+if TYPE_CHECKING:
+    from capenvs.model import Model
+
+_MODELS: dict[str, type[Model] | str] = {}
+
+
+def register(env_id: str, model: type[Model] | str) -> None:
+    """Give a model class, or its `"module:Class"` reference, a single and a vector environment."""
+    _MODELS[env_id] = model
+    gym.register(
+        env_id,
+        entry_point="capenvs.env:CapacityEnv",
+        vector_entry_point="capenvs.vector:CapacityVectorEnv",
+        kwargs={"model": model},
+        # The environment makes these checks itself, at a fraction of the wrappers' cost.
+        order_enforce=False,
+        disable_env_checker=True,
+    )
+
+
+def ids() -> list[str]:
+    """The ids of all registered capacity environments."""
+    return list(_MODELS)
+
+
+def model_class(env_id: str) -> type[Model]:
+    """The model behind an id. As in Gymnasium, `"module:Id-v0"` first imports the module."""
+    module, _, name = env_id.rpartition(":")
+    if module:
+        resolve(f"{module}:__name__")
+    return resolve(_MODELS[choose("environment id", name, _MODELS)])
