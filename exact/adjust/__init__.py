@@ -1,0 +1,7 @@
+"""The solver and bounds of the capacity adjustment family."""
+
+from exact.adjust.bounds import deterministic, full_information
+from exact.adjust.solver import solve
+from exact.solvers import Solver
+
+SOLVER = Solver(solve, {"full-information": full_information, "deterministic": deterministic})

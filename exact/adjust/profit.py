@@ -1,0 +1,82 @@
+"""A period's expected profit (equation 3), and the cost of moving between positions (4, EC.44)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from capenvs.adjust.model import Adjust
+from capenvs.jit import compiled
+
+
+def expected_excess(model: Adjust, means: np.ndarray, capacity: np.ndarray) -> np.ndarray:
+    """E[max(D - capacity, 0)] for demand with these means; the arguments broadcast."""
+    kind, b = model.demand.kind, model.demand.dispersion
+    if kind == "normal":
+        spread = np.sqrt(b * means)
+        z = (capacity - means) / spread
+        return spread * (np.exp(-z * z / 2) / np.sqrt(2 * np.pi) - z * special.ndtr(-z))
+    if kind == "gamma":
+        shape, point = means / b, capacity / b
+        beyond = special.gammaincc(shape, point)
+        return means * special.gammaincc(shape + 1, point) - capacity * beyond
+    whole = np.floor(capacity)
+    mass = np.exp(whole * np.log(means) - means - special.gammaln(whole + 1))
+    return (means - capacity) * special.pdtrc(whole, means) + means * mass
+
+
+def period_profits(model: Adjust, capacities: np.ndarray, certain: bool = False) -> np.ndarray:
+    """Expected profit by period, type and capacity; if `certain`, with demand at its mean."""
+    params = model.params
+    seasons, which = np.unique(model.demand.seasons, return_inverse=True)
+    means = np.outer(seasons, params.means)[:, :, None]
+    excess = (
+        np.maximum(means - capacities, 0) if certain else expected_excess(model, means, capacities)
+    )
+    costs = params.outsourcing_cost * excess + params.overhead_cost * capacities
+    return (params.margin * means - costs)[which]
+
+
+class MoveCosts(NamedTuple):
+    up: float
+    down: float
+    up_fixed: float
+    down_fixed: float
+
+    @classmethod
+    def after(cls, model: Adjust, adjustments: int) -> "MoveCosts":
+        params, hurdle = model.params, model.hurdle * adjustments
+        return cls(
+            params.expansion_cost + hurdle,
+            params.contraction_cost + hurdle,
+            params.expansion_fixed_cost,
+            params.contraction_fixed_cost,
+        )
+
+    def of(self, change: np.ndarray) -> np.ndarray:
+        """The cost of each change of position."""
+        up = (self.up * change + self.up_fixed) * (change > 0)
+        return up + (self.down_fixed - self.down * change) * (change < 0)
+
+
+@compiled
+def best_moves(
+    arrive: np.ndarray, positions: np.ndarray, allowed: np.ndarray, costs: MoveCosts
+) -> np.ndarray:
+    """For each row and position, the most that `arrive` less the cost gives at another position.
+
+    Costs are linear on each side, so one sweep up and one down replace a search over all pairs.
+    """
+    best = np.empty_like(arrive)
+    for row in range(len(arrive)):
+        lower = higher = -np.inf
+        for here in range(len(positions)):
+            best[row, here] = lower - costs.down * positions[here] - costs.down_fixed
+            if allowed[here]:
+                lower = max(lower, arrive[row, here] + costs.down * positions[here])
+        for here in range(len(positions) - 1, -1, -1):
+            up = higher + costs.up * positions[here] - costs.up_fixed
+            best[row, here] = max(best[row, here], up)
+            if allowed[here]:
+                higher = max(higher, arrive[row, here] - costs.up * positions[here])
+    return best

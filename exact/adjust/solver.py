@@ -1,0 +1,139 @@
+"""Choosing the grids for capacity adjustment, and measuring what they cost in accuracy.
+
+With Poisson demand only tails are cut, and the error is a proven bound. Otherwise the grid of
+sums, and for continuous actions the grid of capacities, is halved until the value settles.
+"""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+from capenvs.adjust.model import Adjust
+from exact.adjust.induction import AdjustSolution, open_counts
+from exact.adjust.sums import TAIL, SumGrid, SumRange
+from exact.solution import TooLargeError, check_size
+
+ACCURACY = 1e-6
+_COARSEST = 2  # Grid points in one standard deviation of a period's evidence.
+_HALVINGS = 7
+
+
+def _kinks(model: Adjust, certain: bool) -> np.ndarray | None:
+    """Where a period's profit bends, if it is piecewise linear: an optimum then lies on these."""
+    if certain:
+        return model.demand.means.ravel()
+    low, high = model.levels[[0, -1]]
+    if model.demand.kind == "poisson" and high - low <= 2000:
+        return np.arange(np.ceil(low), high)
+    return None
+
+
+def _targets(model: Adjust, intervals: int, certain: bool = False) -> np.ndarray:
+    """The capacities that the solver may move to."""
+    if model.actions == "discrete":
+        return model.levels
+    low, high = model.levels[[0, -1]]
+    kinks = _kinks(model, certain)
+    even = np.linspace(low, high, 1 + intervals)
+    fixed = np.append([] if kinks is None else kinks, model.params.initial_capacity)
+    fixed = np.unique(np.append(fixed[(fixed >= low) & (fixed <= high)], [low, high]))
+    # Points closer than float32 can tell apart would be one action.
+    gap = abs(even - fixed[np.searchsorted((fixed[1:] + fixed[:-1]) / 2, even)])
+    return np.union1d(fixed, even[gap > 8 * model.resolution])
+
+
+class _Instance:
+    """One model, solved at any fineness."""
+
+    def __init__(self, model: Adjust, certain: bool = False) -> None:
+        self.model, self.certain = model, certain
+        self.types = np.flatnonzero(model.params.prior)
+        self.span = SumRange(model.demand, model.max_steps, self.types)
+        self.learning = len(self.types) > 1 and model.max_steps > 1
+
+    def solve(self, step: float, intervals: int) -> AdjustSolution:
+        model, span = self.model, self.span
+        targets = _targets(model, intervals, self.certain)
+        sums = (span.high - span.low) / step + 5 if self.learning else np.ones(model.max_steps)
+        counted = model.single or model.hurdle > 0
+        columns = (open_counts(model) - counted) * (len(targets) + 1) + counted
+        states = float(sums @ columns)
+        kernel = 60 * span.widest / step * self.learning
+        working = (sums.max() + kernel) * (len(targets) + len(self.types) + 3 * columns.max())
+        profits = model.params.periods * len(model.params.means) * len(targets)
+        transforms = len(self.types) * float((sums + kernel) @ columns)
+        check_size(
+            states,
+            memory=8 * (states + 4 * working + 4 * profits),
+            operations=40 * transforms + len(self.types) * len(targets) * float(sums.sum()),
+            reduce=model.size_keywords,
+        )
+        grid = SumGrid(model.demand, self.types, span, step)
+        return AdjustSolution(model, grid, targets, self.certain)
+
+    def tail_bound(self) -> float:
+        """The chance of meeting a cut tail, times the most that a return can then be off by."""
+        params, steps = self.model.params, self.model.max_steps
+        low, high = self.model.capacity_range
+        rates = params.margin + params.outsourcing_cost
+        period = rates * 2 * self.model.demand.means.max() + params.overhead_cost * high
+        move = (params.expansion_cost + abs(params.contraction_cost)) * (high - low)
+        fixed = params.expansion_fixed_cost + params.contraction_fixed_cost
+        return float(4 * steps * TAIL * 2 * (steps * period + move + fixed))
+
+
+def solve(model: Adjust, certain: bool = False) -> AdjustSolution:
+    """The optimum; with `certain`, that of one type whose demand always equals its mean."""
+    instance = _Instance(model, certain)
+    spread = instance.span.spread
+    exact_sums = not instance.learning or (model.demand.kind == "poisson" and spread < 64)
+    exact_targets = model.actions == "discrete" or _kinks(model, certain) is not None
+    # With one sum a period, a much finer grid of capacities costs nothing.
+    step, intervals = 1.0, 32 if instance.learning else 1024
+    accuracy = ACCURACY if exact_sums or exact_targets else ACCURACY / 2
+    error = instance.tail_bound()
+    if exact_sums and exact_targets:
+        solution = instance.solve(step, 4 * intervals)
+    if not exact_sums:
+        coarsest = spread / _COARSEST
+        solution, fineness, change = _settle(
+            model, lambda times: instance.solve(coarsest / times, intervals), accuracy
+        )
+        step, error = coarsest / fineness, error + change
+    if not exact_targets:
+        solution, _, change = _settle(
+            model, lambda times: instance.solve(step, intervals * times), accuracy
+        )
+        error += change
+    solution.error = error
+    solution.error_kind = "bound" if exact_sums and exact_targets else "estimate"
+    return solution
+
+
+def _settle(
+    model: Adjust, solve_at: Callable[[int], AdjustSolution], accuracy: float
+) -> tuple[AdjustSolution, int, float]:
+    """Double a grid's fineness until the value settles: the solution, that fineness, its error."""
+    values = [solve_at(1).value, solve_at(2).value]
+    for halving in range(2, _HALVINGS + 1):
+        try:
+            solution, fineness = solve_at(2**halving), 2**halving
+        except TooLargeError:
+            if halving == 2:
+                raise
+            break
+        values.append(solution.value)
+        # The error falls fourfold with each halving, but unevenly: trust no single small change.
+        error = max(abs(values[-1] - values[-2]), abs(values[-2] - values[-3]) / 4)
+        if error <= accuracy * max(abs(solution.value), _turnover(model) / 100):
+            return solution, fineness, error
+    warnings.warn(f"The value settled only to {error:.2g}; see solution.error.", stacklevel=5)
+    return solution, fineness, error
+
+
+def _turnover(model: Adjust) -> float:
+    """A size for the sums of money at stake, in case the value itself is near zero."""
+    params = model.params
+    rate = params.margin + params.outsourcing_cost + params.overhead_cost
+    return rate * float(model.demand.means.max(axis=1).sum())

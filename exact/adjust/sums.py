@@ -1,0 +1,138 @@
+"""The running sum on a grid, and expectations over the next demand as convolutions along it.
+
+Poisson sums lie on the integers, so only tails are cut. Otherwise each possible piece of evidence
+is shared among its four nearest grid points by cubic interpolation, which keeps three moments
+exact and needs no bounded density.
+"""
+
+import numpy as np
+from scipy import fft, special
+
+from capenvs.adjust.demand import Demand
+
+TAIL = 1e-13
+
+
+def cubic(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The four integers around each point, and their Lagrange weights; both (4, n)."""
+    below = np.floor(points)
+    x = points - below
+    weights = [
+        -x * (x - 1) * (x - 2) / 6,
+        (x + 1) * (x - 1) * (x - 2) / 2,
+        -(x + 1) * x * (x - 2) / 2,
+        (x + 1) * x * (x - 1) / 6,
+    ]
+    return below.astype(np.int64) + np.arange(-1, 3)[:, None], np.array(weights)
+
+
+def _evidence(
+    demand: Demand, period: int, kind: int, spacing: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Quadrature nodes, at most `spacing` apart, and weights for one type's evidence."""
+    mean, b, season = demand.means[period, kind], demand.dispersion, demand.seasons[period]
+    low, high = (ends[period, kind] for ends in demand.extremes(TAIL))
+    if demand.kind == "poisson":
+        nodes = np.arange(low, high + 1)
+        log_mass = nodes * np.log(mean) - special.gammaln(nodes + 1)
+    elif demand.kind == "gamma":
+        low = np.log(low) if low > 1e-300 else np.log(b) + np.log(TAIL) * b / mean
+        logs = np.arange(low, np.log(high), min(spacing / season, 0.25))
+        nodes, log_mass = season * logs, mean / b * logs - np.exp(logs) / b
+    else:
+        draws = np.arange(low, high, spacing * season / (2 * high))
+        nodes, log_mass = draws**2 / season, -((draws - mean) ** 2) / (2 * b * mean)
+    mass = np.exp(log_mass - log_mass.max())
+    return nodes, mass / mass.sum()
+
+
+class SumRange:
+    """For each period, an interval that the running sum leaves with probability under 2·TAIL.
+
+    Chernoff's bound gives it for each type: P(S > x) <= exp(log E[exp(θS)] - θx) for any θ > 0.
+    """
+
+    def __init__(self, demand: Demand, decisions: int, types: np.ndarray) -> None:
+        means, b = demand.means[: decisions - 1, types, None], demand.dispersion
+        seasons = demand.seasons[: decisions - 1, None, None]
+        _, variance = demand.evidence_moments(demand.means)
+        self.spread = float(np.sqrt(variance[:decisions, types].min()))
+        self.widest = float(np.sqrt(variance[:decisions, types].max()))
+        rates = np.geomspace(1 / (self.widest * np.sqrt(decisions)) / 8, 16 / self.spread, 48)
+        ends = []
+        for sign in (-1, 1):
+            theta = sign * rates
+            with np.errstate(all="ignore"):
+                if demand.kind == "poisson":
+                    cumulant = means * np.expm1(theta)
+                elif demand.kind == "gamma":
+                    shape, power = means / b, seasons * theta
+                    cumulant = power * np.log(b) + special.gammaln(shape + power)
+                    cumulant = np.where(
+                        shape + power > 0, cumulant - special.gammaln(shape), np.inf
+                    )
+                else:
+                    room = 1 - 2 * theta * b * means / seasons
+                    cumulant = theta * means**2 / seasons / room - np.log(room) / 2
+                    cumulant = np.where(room > 0, cumulant, np.inf)
+                reach = ((cumulant.cumsum(axis=0) - np.log(TAIL)) / rates).min(axis=2).max(axis=1)
+            ends.append(np.append(0.0, sign * reach))
+        self.low, self.high = ends
+        if demand.kind != "gamma":
+            self.low = np.maximum(self.low, 0)
+
+
+class SumGrid:
+    """The sums `step * (first[t] + arange(size[t]))` of each period t, counted from 0."""
+
+    def __init__(self, demand: Demand, types: np.ndarray, span: SumRange, step: float) -> None:
+        self.demand, self.types, self.step = demand, types, step
+        self.exact = demand.kind == "poisson" and step == 1
+        margin = 0 if self.exact else 2
+        self.first = np.floor(span.low / step).astype(np.int64) - margin
+        self.size = np.ceil(span.high / step).astype(np.int64) + margin + 1 - self.first
+        if len(types) == 1:  # With nothing to learn, one point stands for every sum.
+            self.size[:] = 1
+        self._kernels: dict[float, list[tuple[int, np.ndarray]]] = {}
+
+    def sums(self, period: int) -> np.ndarray:
+        return self.step * (self.first[period] + np.arange(self.size[period]))
+
+    def expect(self, period: int, belief: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """E[values at the next sum], for each of this period's sums. Rows are sums in both."""
+        if len(self.types) == 1:
+            return values
+        kernels = self._kernels_at(period)
+        lowest = min(start for start, _ in kernels)
+        reach = max(start + len(weights) for start, weights in kernels) - lowest
+        size = len(belief)
+        length = fft.next_fast_len(size + reach - 1, real=True)
+        # Beyond the next period's grid, its edge stands in.
+        rows = self.first[period] + lowest - self.first[period + 1] + np.arange(length)
+        spectrum = fft.rfft(values.take(rows, axis=0, mode="clip"), axis=0)
+        total = np.zeros((size, values.shape[1]))
+        for kind, (start, weights) in zip(self.types, kernels, strict=True):
+            kernel = fft.rfft(np.append(np.zeros(start - lowest), weights), length).conj()
+            given_type = fft.irfft(spectrum * kernel[:, None], length, axis=0, overwrite_x=True)
+            total += belief[:, kind, None] * given_type[:size]
+        return total
+
+    def interpolate(self, period: int, table: np.ndarray, sums: np.ndarray) -> np.ndarray:
+        """The rows of this period's table at any sums."""
+        points = sums / self.step - self.first[period]
+        if self.exact or len(table) == 1:
+            return table.take(np.rint(points).astype(np.int64), axis=0, mode="clip")
+        rows, weights = cubic(points)
+        return np.einsum("kn,knp->np", weights, table.take(rows, axis=0, mode="clip"))
+
+    def _kernels_at(self, period: int) -> list[tuple[int, np.ndarray]]:
+        """For each type, the first grid step that the evidence can take, and each step's weight."""
+        season = self.demand.seasons[period]
+        if season not in self._kernels:
+            self._kernels[season] = []
+            for kind in self.types:
+                nodes, mass = _evidence(self.demand, period, kind, self.step / 4)
+                points, weights = cubic(nodes / self.step)
+                shares = np.bincount((points - points.min()).ravel(), (weights * mass).ravel())
+                self._kernels[season].append((int(points.min()), shares))
+        return self._kernels[season]

@@ -1,0 +1,81 @@
+"""The solver of each family, and a cache of what they return."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from capenvs.lookup import resolve
+from capenvs.model import Model, model_of
+from exact.solution import Solution, UnsolvableError
+
+
+@dataclass(frozen=True)
+class Solver:
+    """A family's functions of a model: `solve`, and each named upper bound on the optimum.
+
+    Each raises `UnsolvableError` for an instance that it does not cover. `episode_bounds` has
+    those bounds that are means over episodes, as functions of the model and rows of chance.
+    Beyond the solver's reach, grading compares each episode with the first of them.
+    """
+
+    solve: Callable[[Any], Solution]
+    bounds: Mapping[str, Callable[[Any], float]] = field(default_factory=dict)
+    episode_bounds: Mapping[str, Callable[[Any, np.ndarray], np.ndarray]] = field(
+        default_factory=dict
+    )
+
+
+_SOLVERS: dict[str, Solver | str] = {}
+# Oldest first. One solution can hold hundreds of megabytes, so a sweep must not keep them all.
+_SOLUTIONS: dict[Model[Any], Solution] = {}
+_KEPT_SOLUTIONS, _KEPT_STATES = 32, 1.5e8
+
+
+def register(family: str, solver: Solver | str) -> None:
+    """Give a family its `Solver`, or a `"module:object"` reference that loads at first use."""
+    _SOLVERS[family] = solver
+    _SOLUTIONS.clear()
+    _bound.cache_clear()
+
+
+def solve(env: Any) -> Any:
+    """The optimal `Solution` of an environment, for the action set in use.
+
+    Recent solutions are cached in the process. Raises `UnsolvableError`, at once, for
+    an instance that is too large or outside the solver's reach.
+    """
+    model = model_of(env)
+    solution = _SOLUTIONS.pop(model, None) or solver_of(model).solve(model)
+    _SOLUTIONS[model] = solution
+    while len(_SOLUTIONS) > 1 and (
+        len(_SOLUTIONS) > _KEPT_SOLUTIONS
+        or sum(kept.states or 0 for kept in _SOLUTIONS.values()) > _KEPT_STATES
+    ):
+        del _SOLUTIONS[next(iter(_SOLUTIONS))]
+    return solution
+
+
+def bounds(env: Any) -> dict[str, float]:
+    """The paper's upper bounds on the optimum, less any that are too large to compute."""
+    model = model_of(env)
+    values = {name: _bound(model, name) for name in solver_of(model).bounds}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def solver_of(model: Model[Any]) -> Solver:
+    if model.family not in _SOLVERS:
+        raise UnsolvableError(
+            f"The family {model.family!r} has no solver. Add one with exact.register."
+        )
+    return resolve(_SOLVERS[model.family])
+
+
+@lru_cache(maxsize=256)
+def _bound(model: Model[Any], name: str) -> float | None:
+    try:
+        return float(solver_of(model).bounds[name](model))
+    except UnsolvableError:
+        return None
