@@ -1,0 +1,1 @@
+"""Two swappable rooms for two streams of customers (Hong, chapter 4)."""
