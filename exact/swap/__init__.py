@@ -1,0 +1,16 @@
+"""The solvers and the bound of the swappable room family."""
+
+from capenvs.swap.model import Rooms
+from exact.solvers import Solver
+from exact.swap.bounds import hindsight, hindsight_by_episode
+from exact.swap.dynamic import DynamicSolution
+from exact.swap.one_time import OneTimeSolution
+from exact.swap.worth import SwapSolution
+
+
+def solve(model: Rooms) -> SwapSolution:
+    small, large = model.params.capacities
+    return DynamicSolution(model) if model.dynamic and small < large else OneTimeSolution(model)
+
+
+SOLVER = Solver(solve, {"hindsight": hindsight}, {"hindsight": hindsight_by_episode})

@@ -1,0 +1,133 @@
+"""The optimum with one decision (sections 4.2 and 4.4).
+
+Stream i is the first to overflow, at time t and with m <= C1 arrivals of its rival j, at density
+
+    f(t, i, m) = P(N_i(t) = C1) * rate_i(t, C1) * P(N_j(t) = m)
+
+under the prior, where rate_i is the posterior mean. The optimal value is
+
+    sure revenue + sum over i and m of the integral of f * max(accepting, rejecting) dt.
+"""
+
+import warnings
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.optimize import brentq
+
+from capenvs.fields import State
+from capenvs.swap.demand import TAIL, at_least
+from capenvs.swap.model import Rooms
+from exact.solution import check_size
+from exact.swap.worth import SwapSolution, most_worth, one_time_worths, sure_revenue
+
+ACCURACY = 1e-7
+_CELLS = 32 * 2 ** np.arange(9)
+
+
+def overflow_probability(model: Rooms, time: float) -> float:
+    """The probability that a stream has overflowed by this time."""
+    small = model.params.capacities[0]
+    first, second = (at_least(small + 1, *model.demand.until(stream, time)) for stream in range(2))
+    return first + second - first * second
+
+
+def overflow_time(model: Rooms, probability: float) -> float:
+    """The time by which a stream has overflowed with this probability, or the season's end."""
+    season = model.params.season
+    if overflow_probability(model, season) <= probability:
+        return season
+    return brentq(
+        lambda time: overflow_probability(model, time) - probability,
+        0,
+        season,
+        xtol=1e-30 * season,
+        rtol=1e-10,
+        maxiter=500,
+    )
+
+
+def learning_times(model: Rooms, begin: float, end: float, count: int) -> np.ndarray:
+    """Rising times, closer together early on, while a vague belief still moves fast."""
+    offset = end / max(1.0, end * model.demand.scales.max())
+    times = np.geomspace(offset + begin, offset + end, count) - offset
+    return np.concatenate([[begin], times[1:-1], [end]])
+
+
+class FirstOverflow:
+    """The distribution of the first decision's state, on a grid of times."""
+
+    def __init__(self, model: Rooms, cells: int) -> None:
+        small, demand = model.params.capacities[0], model.demand
+        count = 2 * (small + 1) * (cells + 1)
+        check_size(count, memory=300 * count, operations=2000 * count, reduce="capacities")
+        end = overflow_time(model, 1 - TAIL)
+        begin = overflow_time(model, TAIL * overflow_probability(model, end))
+        self.times = times = learning_times(model, begin if begin < end else 0, end, cells + 1)
+        self.state = model.overflows(times[:, None, None], [[0], [1]], np.arange(small + 1))
+        counts = [demand.probabilities(stream, times, small) for stream in range(2)]
+        self.density = np.hstack(
+            [
+                (counts[own][:, -1] * demand.rate(own, times, small))[:, None] * counts[1 - own]
+                for own in range(2)
+            ]
+        )
+
+    def mean(self, values: np.ndarray, switch: np.ndarray | None = None) -> float:
+        """The mean over seasons of `values` at the decision, counting 0 where `switch` < 0.
+
+        Both have an entry for each of `state`, and are smooth in time. Each cell of the grid is
+        split where `switch` changes sign, so the error falls as fast as a cubic spline's.
+        """
+        shape, span = self.density.shape, self.times[-1]
+        spline = CubicSpline(self.times / span, span * self.density * values.reshape(shape))
+        cubic, square, linear, constant = spline.c
+
+        def area(upto: np.ndarray) -> np.ndarray:
+            return upto * (constant + upto * (linear / 2 + upto * (square / 3 + upto * cubic / 4)))
+
+        widths = np.diff(spline.x)[:, None]
+        if switch is None:
+            return float(area(widths).sum())
+        left, right = switch.reshape(shape)[:-1], switch.reshape(shape)[1:]
+        crosses = (left >= 0) != (right >= 0)
+        share = np.divide(left, left - right, out=np.zeros(left.shape), where=crosses)
+        before = area(share * widths)
+        return float((before * (left >= 0) + (area(widths) - before) * (right >= 0)).sum())
+
+
+class OneTimeSolution(SwapSolution):
+    """Only the value needs a grid, which is halved until that settles."""
+
+    def __init__(self, model: Rooms) -> None:
+        super().__init__(model)
+        self.value = sure_revenue(model)
+        self.error = 2 * TAIL * most_worth(model)
+        if most_worth(model) > 0:
+            self._add_large_room()
+
+    def worths(self, state: State) -> tuple[np.ndarray, np.ndarray]:
+        return one_time_worths(self.model, state)
+
+    def _add_large_room(self) -> None:
+        # The third grid is always needed, so it comes first and is refused at once.
+        worths = [self._large_room(cells) for cells in _CELLS[2::-1]][::-1]
+        for cells in _CELLS[3:]:
+            if _change(worths) <= ACCURACY * (self.value + worths[-1]) + self.error:
+                break
+            worths.append(self._large_room(cells))
+        self.value += worths[-1]
+        self.error += _change(worths)
+        self.states = 2 * (self.model.params.capacities[0] + 1) * int(_CELLS[len(worths) - 1] + 1)
+        if _change(worths) > 10 * ACCURACY * self.value + TAIL * most_worth(self.model) * 2:
+            warnings.warn(f"The value settled only to {self.error:.2g}.", stacklevel=5)
+
+    def _large_room(self, cells: int) -> float:
+        overflow = FirstOverflow(self.model, int(cells))
+        accept, reject = self.worths(overflow.state)
+        return overflow.mean(reject) + overflow.mean(accept - reject, switch=accept - reject)
+
+
+def _change(worths: list[float]) -> float:
+    """The error falls sixteenfold with each halving, but unevenly: trust no single small change."""
+    return max(abs(worths[-1] - worths[-2]), abs(worths[-2] - worths[-3]) / 16)

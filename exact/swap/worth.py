@@ -1,0 +1,92 @@
+"""What the large room is worth, which is all that the decisions change.
+
+Under every policy a stream sells min(arrivals, C1) seats, as if it had the small room. The rest
+of the revenue comes from the C2 - C1 extra seats. With N the arrivals still to come and m the
+bookings, giving them away now is worth
+
+    to the waiting stream i:  price_i * (1 + E min(N_i, C2 - C1 - 1))
+    to its rival j:           price_j * (E min(N_j, C2 - m_j) - E min(N_j, C1 - m_j))
+
+and the difference is equation 4.3.
+"""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from capenvs.fields import State
+from capenvs.swap.demand import sales
+from capenvs.swap.model import Rooms
+from exact.solution import Solution
+
+
+def sure_revenue(model: Rooms) -> float:
+    """The mean revenue of two small rooms."""
+    demand = model.demand
+    sold = sales(model.params.capacities[0], *demand.until(slice(None), demand.season))
+    return float(sold @ model.params.prices)
+
+
+def most_worth(model: Rooms) -> float:
+    """The revenue of the extra seats if all are sold at the higher price."""
+    small, large = model.params.capacities
+    return (large - small) * max(model.params.prices)
+
+
+def accepting(model: Rooms, stream: Any, time: Any, rate: Any) -> np.ndarray:
+    """The extra seats' worth to a waiting stream with this posterior mean rate."""
+    small, large = model.params.capacities
+    later = sales(large - small - 1, *model.demand.remaining(stream, time, rate))
+    return model.rules.prices[stream] * (1 + later)
+
+
+def one_time_worths(model: Rooms, state: State) -> tuple[np.ndarray, np.ndarray]:
+    """The extra seats' worth to the waiting stream and to its rival, in each state."""
+    (small, large), time = model.params.capacities, state["time"]
+    rows, stream = np.arange(len(time)), state["waiting"][:, 1]
+    rival = 1 - stream
+    booked = state["bookings"][rows, rival]
+    remaining = model.demand.remaining(rival, time, state["belief"][rows, rival])
+    beyond = sales(large - booked, *remaining) - sales(small - booked, *remaining)
+    own = accepting(model, stream, time, state["belief"][rows, stream])
+    return own, model.rules.prices[rival] * beyond
+
+
+def one_time_advantage(model: Rooms, state: State) -> np.ndarray:
+    """Equation 4.3."""
+    return _difference(model, *one_time_worths(model, state))
+
+
+def actions(state: State, accept: Any) -> np.ndarray:
+    """Action rows that accept where asked to, if anybody is waiting."""
+    return (state["waiting"].any(axis=1) & accept).astype(float)[:, None]
+
+
+def _difference(model: Rooms, accept: np.ndarray, reject: np.ndarray) -> np.ndarray:
+    """When both streams are sure to fill the room, only rounding could break the tie."""
+    return np.where(abs(accept - reject) > 1e-10 * most_worth(model), accept - reject, 0.0)
+
+
+class SwapSolution(Solution):
+    """The optimal policy accepts unless rejecting is worth more."""
+
+    error_kind = "estimate"
+
+    def __init__(self, model: Rooms) -> None:
+        self.model = model
+
+    @abstractmethod
+    def worths(self, state: State) -> tuple[np.ndarray, np.ndarray]:
+        """The extra seats' worth after accepting and after rejecting, with optimal play after."""
+
+    def advantage(self, state: State) -> np.ndarray:
+        """`Q*(s, accept) - Q*(s, reject)`; zero where there is no decision."""
+        return _difference(self.model, *self.worths(state)) * state["waiting"].any(axis=1)
+
+    def act(self, state: State) -> np.ndarray:
+        return actions(state, self.advantage(state) >= 0)
+
+    def regret(self, state: State, actions: np.ndarray) -> np.ndarray:
+        advantage = self.advantage(state)
+        return np.maximum(np.where(actions[:, 0] > 0, -advantage, advantage), 0.0)
