@@ -20,12 +20,12 @@ class Decisions(NamedTuple):
     step: int
     episodes: np.ndarray
     state: State  # As read from the belief observation, whatever the policy was shown.
-    observations: np.ndarray
+    before: np.ndarray  # Whole state rows, as is `after`.
     actions: np.ndarray  # As carried out.
     infeasible: np.ndarray
     rewards: np.ndarray
     profits: np.ndarray
-    next_observations: np.ndarray
+    after: np.ndarray
 
 
 def deal(model: Model[Any], episodes: int, seed: int) -> Iterator[np.ndarray]:
@@ -52,10 +52,7 @@ def play(agent: Agent, episodes: int, seed: int, reward: str = "realized") -> It
         arrays, live, step = batch.arrays, np.arange(len(chance)), 0
         batch.restart(live, chance)
         while len(live):
-            shown = arrays.observation[live]
-            state = beliefs.read(
-                shown if agent.mode == "belief" else beliefs.observe(arrays.state[live])
-            )
+            before = arrays.state[live]
             # A recurrent policy's memory has a row for every episode, ended or not.
             asked = live if step and agent.memory is None else np.arange(len(chance))
             arrays.action[asked] = agent.act(
@@ -66,13 +63,13 @@ def play(agent: Agent, episodes: int, seed: int, reward: str = "realized") -> It
             yield Decisions(
                 step,
                 offset + live,
-                state,
-                shown,
+                beliefs.read(beliefs.observe(before)),
+                before,
                 arrays.action[live],
                 report[INFEASIBLE] > 0,
                 report[REWARD],
                 report[PROFIT],
-                arrays.observation[live],
+                arrays.state[live],
             )
             live, step = live[report[DONE] == 0], step + 1
         offset += len(chance)

@@ -37,6 +37,7 @@ class Interface:
         self.model: Model[Any] = resolve(model).build(**keywords)
         self.render_mode = render_mode and choose("render_mode", render_mode, RENDERERS)
         self._batch = Batch(self.model, size, reward, observation)
+        self.reward_mode = reward
         self._deck: Deck | None = None
 
     @property

@@ -7,9 +7,7 @@ from matplotlib.figure import Figure
 
 from baselines import ledger
 
-FAMILIES = [
-    f for f in ledger.FAMILIES if Path(ledger.__file__).with_name(f).joinpath("studies.py").exists()
-]
+FAMILIES = [f for f in ledger.FAMILIES if list(Path(ledger.__file__).with_name(f).glob("studies*"))]
 QUICK = [
     pytest.param(family, study, id=f"{family} {study.source}")
     for family in FAMILIES

@@ -1,0 +1,123 @@
+"""The `capenvs` command. This module only parses, so that `--help` answers at once."""
+
+import argparse
+import json
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+_POLICY = "a built-in policy's name, a run folder, or module:object"
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="capenvs", description="Capacity environments, their exact optima, and agents' grades."
+    )
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, summary: str, env: str | None = "one") -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if env == "one":
+            sub.add_argument("env", metavar="ENV", help="an id, or module:id for your own model")
+        elif env == "many":
+            sub.add_argument("env", metavar="ENV", nargs="*", help="ids (default: all)")
+        if env:
+            sub.add_argument("--preset", help="a named set of parameters")
+            sub.add_argument("--config", metavar="FILE.toml", help="keywords, as a TOML file")
+            sub.add_argument(
+                "--set",
+                action="append",
+                default=[],
+                metavar="KEY=VALUE",
+                help="a keyword, such as lead_time=2, or a training setting, such as ppo.gamma=1",
+            )
+        sub.add_argument("--json", action="store_true", help="print JSON in place of tables")
+        return sub
+
+    def number(sub: argparse.ArgumentParser, flag: str, default: int | None, meaning: str) -> None:
+        shown = "" if default is None else f" (default: {default})"
+        sub.add_argument(flag, type=int, default=default, metavar="N", help=meaning + shown)
+
+    command("list", "List the environments.", None)
+    command("show", "Describe an environment: its rules, keywords, observations and policies.")
+    command("solve", "Compute the optimal value and its upper bounds.")
+
+    grade = command("grade", "Grade policies against the optimum, and check their structure.")
+    grade.add_argument("--policy", action="append", help=f"{_POLICY}; repeatable")
+    grade.add_argument(
+        "--baselines", action="store_true", help="add all built-in policies, as without --policy"
+    )
+    number(grade, "--seed", 0, "the seed of the episodes")
+    grade.add_argument("--picture", metavar="FILE.png", help="draw the policies")
+    grade.add_argument("--out", metavar="DIR", help="store one policy's result, for report")
+    grade.add_argument("--label", help="its name in the report")
+    number(grade, "--training-seed", 0, "the seed that it was trained with, for the report")
+
+    train = command("train", "Train an agent with tuned settings, and grade it.")
+    train.add_argument("algorithm", nargs="?", default="ppo", help="ppo (default) or dqn")
+    number(train, "--seed", 0, "the training seed")
+    train.add_argument("--out", metavar="DIR", help="default: runs/ENV/ALGORITHM/seed-N")
+
+    benchmark = command("benchmark", "Train environments × algorithms × seeds; resumable.", "many")
+    benchmark.add_argument(
+        "--algorithms", nargs="+", default=["ppo", "dqn"], help="of ppo, dqn and ppo-untuned"
+    )
+    number(benchmark, "--seeds", 5, "how many seeds, from 0")
+    benchmark.add_argument("--out", metavar="DIR", default="runs", help="default: runs")
+    where = benchmark.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, metavar="N", help="processes (default: one a core)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+    for sub in (train, benchmark):
+        number(sub, "--steps", None, "environment steps, in place of the tuned number")
+    for sub in (grade, train, benchmark):
+        number(sub, "--episodes", 10_000, "episodes to grade on")
+        sub.add_argument("--overwrite", action="store_true", help="replace what --out holds")
+
+    report = command("report", "Write an HTML page, a CSV file and a table from results.", None)
+    report.add_argument("runs", metavar="DIR", nargs="?", default="runs", help="default: runs")
+    report.add_argument("--out", metavar="DIR", help="default: beside the results")
+
+    reproduce = command("reproduce", "Recompute the papers' published results.", None)
+    reproduce.add_argument("family", metavar="FAMILY", nargs="?", help="default: all")
+    reproduce.add_argument("--full", action="store_true", help="run the long studies too")
+    reproduce.add_argument(
+        "--out", metavar="DIR", default="out/reproduce", help="for figures (default: out/reproduce)"
+    )
+
+    export = command("export", "Write a policy's episodes as a Minari dataset.")
+    export.add_argument("--policy", default="optimal", help=f"{_POLICY} (default: optimal)")
+    export.add_argument("--dataset-id", help="default: capenvs/ENV/POLICY-v0")
+    number(export, "--episodes", 1000, "episodes to write")
+    number(export, "--seed", 0, "the seed of the episodes")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exit with 0, with 1 if a job failed or a reproduction moved, or with 2 on bad input."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    args = _parser().parse_args(words)
+    args.words = ["capenvs", *words]
+    # Last on the path, a user's modules can be named but cannot shadow ours.
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    try:
+        commands = import_module("training.cli.commands")
+        output = getattr(commands, f"run_{args.command}")(args)
+        if args.json:
+            print(json.dumps(output.data, indent=1))
+        else:
+            commands.display(output)
+    except BrokenPipeError:  # As under `| head`.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (ValueError, OSError, ImportError, MemoryError) as error:
+        print(f"capenvs: {str(error) or 'Out of memory. Reduce the instance.'}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print(
+            "capenvs: Interrupted. The same command skips the runs that finished.", file=sys.stderr
+        )
+        return 130
+    return int(output.failed)

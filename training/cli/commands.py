@@ -1,0 +1,180 @@
+"""What each command does. It returns its result twice: as data for `--json`, and for reading."""
+
+import re
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rich.console import Console
+from rich.markdown import Markdown
+
+import baselines
+import capenvs
+import exact
+import training
+from baselines.policies import whole_option
+from capenvs.registry import model_class
+from training import manual, reproducing, results, runs, summary
+from training.benchmarking import Plan
+from training.cli import inputs
+from training.cli.tables import number, ranking, table
+from training.jobs import Job
+from training.tasks import Task, make
+
+
+class Output(NamedTuple):
+    data: Any
+    parts: Sequence[Any]
+    failed: bool = False
+
+
+def display(output: Output) -> None:
+    console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = max(console.width, 160)  # Lines in a log or a pipe should not fold.
+    for part in output.parts:
+        console.print(part, soft_wrap=isinstance(part, str))
+
+
+def _env(args: Namespace) -> Any:
+    return make(args.env, **inputs.given(args).keywords)
+
+
+def run_list(args: Namespace) -> Output:
+    data = []
+    for env_id in capenvs.ids():
+        kind = model_class(env_id)
+        data.append(
+            {
+                "id": env_id,
+                "family": kind.family,
+                "summary": " ".join(manual.docstring(kind)[0][0].split("\n\n")[0].split()),
+                "actions": list(kind.action_sets),
+                "presets": list(kind.presets),
+            }
+        )
+    rows = [[entry["id"], entry["summary"], ", ".join(entry["presets"])] for entry in data]
+    listing = table(["id", "decision", "presets"], rows)
+    listing.columns[0].no_wrap = True
+    return Output(data, [listing])
+
+
+def run_show(args: Namespace) -> Output:
+    env = _env(args)
+    data = Task.of(env).model_dump() | {
+        "presets": list(env.unwrapped.model.presets),
+        "action_space": str(env.action_space),
+        "observations": {field.name: field.description for field in env.unwrapped.view.fields},
+        "policies": baselines.names(env),
+    }
+    return Output(data, [Markdown(manual.page(env))])
+
+
+def run_solve(args: Namespace) -> Output:
+    env = _env(args)
+    solution, bounds, task = exact.solve(env), exact.bounds(env), Task.of(env)
+    value, error = float(solution.value), float(solution.error)
+    data = {"value": value, "error": error, "error_kind": solution.error_kind, "bounds": bounds}
+    rows = [["optimum", f"{value:.9g}"], [f"error ({solution.error_kind})", f"{error:.2g}"]]
+    rows += [[f"{name} bound", f"{bound:.9g}"] for name, bound in bounds.items()]
+    return Output(task.model_dump() | data, [table([task.name, ">value"], rows)])
+
+
+def run_grade(args: Namespace) -> Output:
+    env = _env(args)
+    references = args.policy or results.gradable_baselines(env)
+    if (args.out or args.label) and len(args.policy or ()) != 1:
+        raise ValueError("--out and --label are for one policy. Give exactly one --policy.")
+    path = runs.claim_result(Path(args.out), args.overwrite) if args.out else None
+    policies = {args.label or name: inputs.policy(name, env) for name in references}
+    seed = whole_option("--training-seed", args.training_seed, 0)
+    others = results.gradable_baselines(env) if args.baselines else []
+    graded = [
+        results.evaluate(policy, env, label, seed, args.episodes, args.seed)
+        for label, policy in (policies | {n: n for n in others if n not in policies}).items()
+    ]
+    if path:
+        graded[0].write(path)
+    parts = ranking(graded)
+    if args.picture:
+        optimal = {"optimal": "optimal"} if "optimal" in results.gradable_baselines(env) else {}
+        Path(args.picture).parent.mkdir(parents=True, exist_ok=True)
+        baselines.plot(optimal | policies, env).savefig(args.picture, dpi=120)
+        parts.append(f"The picture is in {args.picture}.")
+    return Output([results.as_json(result) for result in graded], parts)
+
+
+def run_train(args: Namespace) -> Output:
+    keywords, settings = inputs.given(args)
+    changes = settings.get(args.algorithm, {})
+    job = Job.plan(args.env, args.algorithm, args.seed, changes, args.episodes, keywords)
+    job = job.model_copy(update={"command": args.words})
+    folder = Path(args.out) if args.out else job.folder_in(Path("runs"))
+    _, result = runs.run_job(job, folder, args.overwrite, None)
+    curve = [
+        [f"{p.steps:,}", number(p.score, ".3f"), number(p.regret, ".4g")] for p in result.curve
+    ]
+    data = results.as_json(result) | result.model_dump(include={"curve", "seconds"})
+    parts = [table([">steps", ">score", ">regret"], curve), *ranking([result])]
+    return Output(data | {"out": str(folder)}, [*parts, f"The run is in {folder}."])
+
+
+def run_benchmark(args: Namespace) -> Output:
+    keywords, settings = inputs.given(args)
+    plan = Plan(Path(args.out), args.overwrite, args.words)
+    seeds = range(whole_option("--seeds", args.seeds, 1))
+    plan.add(args.env or None, args.algorithms, seeds, settings, args.episodes, keywords)
+    tally = plan.carry_out(args.workers, args.scheduler, True)
+    scores = [
+        [name, *standing.cells()]
+        for name, ranked in summary.standings(summary.rows_of(plan.results())).items()
+        for standing in ranked
+        if standing.seeds
+    ]
+    headings = ["Environment", "Policy", *(f">{heading}" for heading in summary.HEADINGS[1:])]
+    parts = [
+        table(headings, scores),
+        *(f"Failed: {folder}: {cause}" for folder, cause in tally.failed.items()),
+        f"{len(tally.completed)} jobs completed, {len(tally.skipped)} finished before, "
+        f"{len(tally.failed)} failed. Next: capenvs report {args.out}",
+    ]
+    return Output(tally._asdict(), parts, bool(tally.failed))
+
+
+def run_report(args: Namespace) -> Output:
+    page = training.report(args.runs, args.out)
+    data = {
+        "html": page,
+        "csv": page.with_name("results.csv"),
+        "markdown": page.with_name("results.md"),
+    }
+    return Output({k: str(v) for k, v in data.items()}, [f"Wrote {path}" for path in data.values()])
+
+
+def run_reproduce(args: Namespace) -> Output:
+    entries = reproducing.reproduce(args.family, args.full, Path(args.out))
+    headings = ["source", "quantity", ">published", ">ours", ">tolerance", "status"]
+    parts: list[Any] = []
+    for family in dict.fromkeys(entry.family for entry in entries):
+        own = [entry for entry in entries if entry.family == family]
+        notes = reproducing.notes(own)
+        parts += [family, table(headings, (entry.cells(notes) for entry in own))]
+        parts += [f"({mark}) {note}" for note, mark in notes.items()] + [""]
+    moved = [entry for entry in entries if entry.moved]
+    parts += [
+        f"MOVED: {e.family}, {e.source}, {e.row.quantity}: now {e.row.value}, recorded {e.recorded}"
+        for e in moved
+    ]
+    parts.append(f"{reproducing.counts(entries)} Figures are in {args.out}.")
+    return Output([entry.as_json() for entry in entries], parts, bool(moved))
+
+
+def run_export(args: Namespace) -> Output:
+    env = _env(args)
+    name = re.sub(r"\W+", "-", args.policy).strip("-")
+    dataset_id = args.dataset_id or f"capenvs/{env.spec.name}/{name}-v0"
+    policy = inputs.policy(args.policy, env)
+    folder = training.export(policy, env, dataset_id, args.episodes, args.seed)
+    data = {"dataset_id": dataset_id, "path": str(folder), "episodes": args.episodes}
+    return Output(data, [f"Wrote {folder}. Open it with minari.load_dataset({dataset_id!r})."])

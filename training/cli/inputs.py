@@ -1,0 +1,126 @@
+"""Keywords from `--config`, `--preset` and `--set`, and policies from `--policy`."""
+
+import argparse
+import codecs
+import inspect
+import re
+import tomllib
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from capenvs.limits import check_limit
+from capenvs.lookup import choose, resolve
+from training.settings import ALGORITHMS
+from training.storage import require_readable
+
+# UTF-32's mark begins with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_WORDS = {"none": None, "true": True, "false": False}
+
+
+def _decode(data: bytes, path: Path) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in data[:2]:  # TOML begins with ASCII: UTF-16, unmarked.
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = 1 + data[: error.start].count(b"\n")
+        raise ValueError(
+            f"{path}, line {line}: byte {data[error.start]:#04x} is not {encoding.upper()}, and "
+            "the file does not say which code page it is in. Save it as UTF-8."
+        ) from None
+    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff"))
+
+
+def read_config(path: Path) -> dict[str, Any]:
+    check_limit("config_bytes", path.stat().st_size, f"the size of {path}")
+    text = _decode(path.read_bytes(), path)
+    try:
+        config = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        lines = text.rstrip("\n").split("\n")
+        place = re.search(r"at line (\d+)", str(error))
+        number = min(int(place[1]), len(lines)) if place else len(lines)
+        raise ValueError(
+            f"{path}, line {number}: {str(error).split(' (at ')[0]} in {lines[number - 1]!r:.80}. "
+            'Write each key once, like margin = 1.5, demand = "poisson" or prior = [0.4, 0.6].'
+        ) from None
+    require_readable(config.pop("format", 1), path)
+    # TOML has no null.
+    return {key: None if value == "none" else value for key, value in config.items()}
+
+
+def _value(text: str) -> Any:
+    """A TOML value; failing that a list without its brackets, or a bare word."""
+    text = text.strip()
+    if text.lower() in _WORDS:
+        return _WORDS[text.lower()]
+    text = re.sub(r"(?<![\w.])\.(?=\d)", "0.", text)
+    for attempt in (text, text.replace("(", "[").replace(")", "]"), f"[{text}]"):
+        try:
+            return tomllib.loads(f"value = {attempt}")["value"] if text else text
+        except tomllib.TOMLDecodeError:
+            continue
+    return text
+
+
+class Given(NamedTuple):
+    keywords: dict[str, Any]
+    settings: dict[str, dict[str, Any]]  # By algorithm.
+
+
+def given(args: argparse.Namespace) -> Given:
+    """`--set` overrides `--preset`, which overrides `--config`."""
+    keywords = read_config(Path(args.config)) if args.config else {}
+    for key, value in keywords.items():
+        if isinstance(value, dict):
+            choose(f"table in {args.config}:", key, ALGORITHMS)
+        elif key in ALGORITHMS:
+            raise ValueError(f"{args.config}: {key}={value!r} should be a table, [{key}].")
+    settings = {name: keywords.pop(name, {}) for name in ALGORITHMS}
+    if args.preset:
+        keywords["preset"] = args.preset
+    for assignment in args.set:
+        key, equals, text = assignment.partition("=")
+        if not equals:
+            raise ValueError(f"--set {assignment!r} has no value. Write it like lead_time=2.")
+        algorithm, dot, name = key.strip().rpartition(".")
+        target = settings[choose("algorithm", algorithm, ALGORITHMS)] if dot else keywords
+        target[name] = _value(text)
+    if getattr(args, "steps", None) is not None:
+        for changes in settings.values():
+            changes["steps"] = args.steps
+    return Given(keywords, settings)
+
+
+def policy(reference: str, env: Any) -> Any:
+    """What `--policy` names. A built-in policy stays a name."""
+    import baselines
+    from training.runs import load
+
+    names = baselines.names(env)
+    if reference in names:
+        return reference
+    if Path(reference).exists() or "/" in reference:
+        return load(reference)
+    if ":" not in reference:
+        return choose("policy", reference, names)
+    try:
+        found = resolve(reference)
+    except (ImportError, AttributeError, SyntaxError, ValueError) as error:
+        raise ValueError(
+            f"--policy {reference!r} cannot be imported: {error}. Write module:object, for a "
+            "module in this folder or on the Python path."
+        ) from None
+    if inspect.isclass(found) or not (hasattr(found, "predict") or callable(found)):
+        raise ValueError(
+            f"--policy {reference!r} is {found!r:.60}. Name an instance that has predict, or a "
+            "function of one observation."
+        )
+    return found

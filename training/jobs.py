@@ -1,0 +1,148 @@
+"""One training run: what is asked, and the files that come of it. Workers need no disk for it."""
+
+import hashlib
+import platform
+import time
+from collections.abc import Callable, Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any, Self
+
+import gymnasium as gym
+
+from baselines.policies import whole_option
+from baselines.rollout import count_episodes
+from capenvs.registry import model_class
+from capenvs.wrappers import flat_space
+from training.extras import require
+from training.policy import Network, Policy
+from training.results import Point, evaluate, try_grade
+from training.settings import ALGORITHMS, tuned
+from training.storage import Stored
+from training.tasks import Task, make
+
+CONFIG, CURVE, POLICY, RESULT = "config.json", "curve.json", "policy.npz", "result.json"
+# The curve has episodes of its own, so that nothing seen in training touches the final grade.
+_CURVE_EPISODES, _CURVE_SEED = 500, 1
+_LIBRARIES = ("capenvs", "gymnasium", "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib")
+
+
+class Curve(Stored):
+    points: list[Point]
+
+
+class Job(Stored):
+    """The whole of a run's `config.json`."""
+
+    task: Task
+    reward: str
+    algorithm: str
+    seed: int
+    settings: dict[str, Any]
+    episodes: int
+    command: list[str] | None = None
+    versions: dict[str, str] | None = None
+
+    @classmethod
+    def plan(
+        cls,
+        env_id: str,
+        algorithm: str,
+        seed: int,
+        settings: Mapping[str, Any],
+        episodes: int,
+        keywords: Mapping[str, Any],
+    ) -> Self:
+        """Resolve every default and refuse bad input, before any work is done."""
+        model = model_class(env_id)
+        chosen = tuned(env_id.rpartition(":")[2], algorithm, settings)
+        defaults = {"reward": "realized" if algorithm == "ppo-untuned" else "centered"}
+        if algorithm == "dqn" and "discrete" in model.action_sets:
+            defaults["actions"] = "discrete"
+        keywords = defaults | dict(keywords)
+        env: Any = make(env_id, **keywords)
+        if algorithm == "dqn":
+            flat_space(env.action_space)
+        return cls(
+            task=Task.of(env),
+            reward=keywords["reward"],
+            algorithm=algorithm,
+            seed=whole_option("seed", seed, 0),
+            settings=chosen.model_dump(mode="json"),
+            episodes=count_episodes(episodes),
+        )
+
+    def folder_in(self, out: Path) -> Path:
+        return out / self.task.env_id / self.algorithm / f"seed-{self.seed}"
+
+    def differences(self, stored: "Job") -> list[str]:
+        """How a stored job differs from this one. Keys that it predates do not count."""
+
+        def flat(job: Job) -> dict[str, Any]:
+            own = job.model_dump(include={"reward", "algorithm", "seed", "episodes"})
+            return {"id": job.task.env_id, **own, **job.task.keywords, **job.settings}
+
+        new = flat(self)
+        return [
+            f"{key}={value!r:.40}, not {new.get(key)!r:.40}"
+            for key, value in flat(stored).items()
+            if new.get(key) != value
+        ]
+
+    def run(
+        self,
+        emit: Callable[[str, bytes], None],
+        progress: Callable[[int, Point | None], None] = lambda steps, point: None,
+    ) -> None:
+        """Train and grade, giving `emit` each file of the run folder. The result comes last."""
+        require("train")
+        from training.learner import learn
+
+        def emit_json(name: str, content: Stored) -> None:
+            emit(name, content.model_dump_json(indent=None if name == RESULT else 1).encode())
+
+        versions = {"python": platform.python_version()} | {n: _version(n) for n in _LIBRARIES}
+        settings = ALGORITHMS[self.algorithm].replace(**self.settings)
+        env, task = self.task.env(), self.task
+        envs: Any = gym.make_vec(
+            task.env_id,
+            settings.num_envs,
+            autoreset_mode="Disabled",
+            reward=self.reward,
+            **task.keywords,
+        )
+        emit_json(CONFIG, self.model_copy(update={"versions": versions}))
+        points: list[Point] = []
+        policies: list[Policy] = []
+
+        def checkpoint(steps: int, network: Network) -> None:
+            policies[:] = [Policy(network, envs.model, task.observation)]
+            grade = try_grade(policies[0], env, _CURVE_EPISODES, _CURVE_SEED)
+            score, regret = (grade.score, grade.regret) if grade else (None, None)
+            points.append(Point(steps=steps, score=score, regret=regret))
+            emit(f"checkpoints/{steps}.npz", network.to_bytes())
+            emit_json(CURVE, Curve(points=points))
+
+        started = time.process_time()
+        learn(
+            envs,
+            settings,
+            self.seed,
+            checkpoint,
+            lambda steps: progress(steps, points[-1] if points else None),
+        )
+        seconds = time.process_time() - started
+        # The last network is kept, never the best: choosing by score would use the solver.
+        weights = policies[0].network.to_bytes()
+        emit(POLICY, weights)
+        result = evaluate(policies[0], env, self.algorithm, self.seed, self.episodes)
+        digest = hashlib.sha256(weights).hexdigest()
+        extras = {"curve": points, "seconds": seconds, "policy_sha256": digest}
+        emit_json(RESULT, result.model_copy(update=extras))
+
+
+def _version(library: str) -> str:
+    try:
+        return metadata.version(library)
+    except metadata.PackageNotFoundError:
+        return "not installed"

@@ -1,0 +1,13 @@
+"""The progress bar of long commands."""
+
+from rich.console import Console
+from rich.progress import Progress, TimeElapsedColumn
+
+
+def bar(shown: bool | None) -> Progress:
+    """A bar on standard error. With None, it is shown only in a terminal or a notebook."""
+    console = Console(stderr=True, markup=False, highlight=False)
+    if shown is None:
+        shown = console.is_terminal or console.is_jupyter
+    columns = *Progress.get_default_columns(), TimeElapsedColumn()
+    return Progress(*columns, console=console, disable=not shown, redirect_stdout=False)

@@ -1,0 +1,159 @@
+"""Training one agent, and storing and opening runs."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import gymnasium as gym
+
+from baselines.policies import whole_option
+from capenvs.registry import model_class
+from training import folders, progress, storage
+from training.extras import require
+from training.jobs import CONFIG, POLICY, RESULT, Job
+from training.policy import Network, Policy
+from training.results import Point, Result, Summary, evaluate
+
+if TYPE_CHECKING:
+    from training.adapter import Adapter
+
+
+@dataclass(frozen=True)
+class Run:
+    """A finished run. `policy` acts on `env`, the plain environment that it was trained for.
+
+    `grade` has the fields of `baselines.Grade`, less the arrays by episode. Each point of `curve`
+    has `steps`, `score` and `regret`. `seconds` is the processor time of training.
+    """
+
+    policy: Policy
+    _job: Job
+    _result: Result
+
+    @property
+    def env(self) -> gym.Env[Any, Any]:
+        return self._job.task.env()
+
+    @property
+    def grade(self) -> Summary | None:
+        return self._result.grade
+
+    @property
+    def curve(self) -> list[Point]:
+        return self._result.curve
+
+    @property
+    def seconds(self) -> float | None:
+        return self._result.seconds
+
+    def __repr__(self) -> str:
+        score = self.grade and self.grade.score
+        return f"<Run of {self._job.algorithm} on {self._job.task.name}, score {score}>"
+
+
+def train(
+    env_id: str,
+    algorithm: str = "ppo",
+    *,
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    steps: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+    episodes: int = 10_000,
+    overwrite: bool = False,
+    progress: bool | None = None,
+    **keywords: Any,
+) -> Run:
+    """Train "ppo" or "dqn" with tuned settings, and grade it on `episodes` episodes.
+
+    `steps` and `settings` override the tuned values; other keywords go to the environment.
+    Rewards are centered, and DQN uses the discrete action set, unless keywords say otherwise.
+
+    With `out`, the run is stored there. The same run, if already finished there, is returned; if
+    cut short, it starts over. Any other run is replaced only with `overwrite`.
+    """
+    changes = dict(settings or {}) | ({} if steps is None else {"steps": steps})
+    job = Job.plan(env_id, algorithm, seed, changes, episodes, keywords)
+    policy, result = run_job(job, None if out is None else Path(out), overwrite, progress)
+    return Run(policy, job, result)
+
+
+def run_job(
+    job: Job, folder: Path | None, overwrite: bool, show_progress: bool | None
+) -> tuple[Policy, Result]:
+    if folder and folders.is_finished(folder, job, overwrite):
+        _, result, policy = folders.read_run(folder)
+        return policy, result
+    require("train")
+    files: dict[str, bytes] = {}
+
+    def emit(name: str, data: bytes) -> None:
+        files[name] = data
+        if folder:
+            folders.write(folder, name, data)
+
+    title = f"{job.algorithm} on {job.task.env_id}"
+    with progress.bar(show_progress) as bar:
+        line = bar.add_task(title, total=job.settings["steps"])
+
+        def advance(steps: int, point: Point | None) -> None:
+            score = f", score {point.score:.3f}" if point and point.score is not None else ""
+            bar.update(line, completed=steps, description=title + score)
+
+        job.run(emit, advance)
+    policy = Policy(Network.from_bytes(files[POLICY]), job.task.model(), job.task.observation)
+    return policy, Result.model_validate_json(files[RESULT])
+
+
+def load(path: str | os.PathLike[str]) -> Policy:
+    """The policy of a run folder, or of one file in its `checkpoints`. It needs no torch."""
+    path = Path(path)
+    if path.suffix == ".npz" and path.parent.name == "checkpoints":
+        return folders.read_policy(path, storage.read(Job, path.parent.parent / CONFIG))
+    return folders.read_run(path.parent if path.name == POLICY else path)[2]
+
+
+def record(
+    policy: Any,
+    env: Any,
+    out: str | os.PathLike[str],
+    *,
+    label: str,
+    seed: int = 0,
+    episodes: int = 10_000,
+    grading_seed: int = 0,
+    overwrite: bool = False,
+) -> Summary | None:
+    """Grade your own agent and store the result in the folder `out`, for `report` to find.
+
+    `seed` is the seed that it was trained with: results with one label are pooled over seeds.
+    """
+    path = claim_result(Path(out), overwrite)
+    result = evaluate(policy, env, label, whole_option("seed", seed, 0), episodes, grading_seed)
+    result.write(path)
+    return result.grade
+
+
+def claim_result(folder: Path, overwrite: bool) -> Path:
+    """Where a result goes in `folder`, unless that would lose another."""
+    if (folder / CONFIG).exists():
+        raise FileExistsError(f"{folder} holds a training run. Choose another folder.")
+    if (folder / RESULT).exists() and not overwrite:
+        raise FileExistsError(
+            f"{folder} holds a result. Choose another folder, or replace it with overwrite."
+        )
+    return folder / RESULT
+
+
+def vec_env(env_id: str, num_envs: int = 1, **keywords: Any) -> Adapter:
+    """The native vector environment as a Stable-Baselines3 `VecEnv`, masks included."""
+    require("train")
+    from training.adapter import Adapter
+
+    model_class(env_id)
+    envs: Any = gym.make_vec(env_id, num_envs, autoreset_mode="Disabled", **keywords)
+    return Adapter(envs)

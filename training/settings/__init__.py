@@ -1,0 +1,88 @@
+"""What an algorithm can be told. The tuned values are the TOML files beside this one."""
+
+import tomllib
+from collections.abc import Mapping
+from importlib.resources import files
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from capenvs.lookup import choose
+from capenvs.parameters import Count, NonNegative, Parameters, Positive
+
+AtLeastOne = Annotated[int, Field(ge=1)]
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class Settings(Parameters):
+    """Shared by both algorithms."""
+
+    steps: AtLeastOne = Field(100_000, description="Environment steps to train for.")
+    num_envs: AtLeastOne = Field(1, description="Episodes played side by side.")
+    layers: tuple[AtLeastOne, ...] = Field((64, 64), description="Widths of the hidden layers.")
+    activation: Literal["tanh", "relu", "silu"] = Field("tanh", description="Their activation.")
+    learning_rate: Positive = Field(3e-4, description="Adam's step size at the start.")
+    anneal: bool = Field(
+        False, description="Lower the step size, and PPO's entropy bonus, linearly to zero."
+    )
+    batch_size: int = Field(64, ge=2, description="Transitions in a gradient step.")
+    gamma: Share = Field(0.99, description="The agent's discount. The objective's is 1.")
+    standardize: bool = Field(
+        False, description="Rescale inputs and rewards by their spread in a warm-up."
+    )
+    reward_scale: Positive = Field(1, description="A further factor on rewards.")
+    bins: Count = Field(0, description="Extra ramp-shaped inputs for each observation entry.")
+    basis: Count = Field(
+        0,
+        description="Outputs are mixtures of this many smooth bumps along each part of a discrete "
+        "action, so that neighboring quantities learn together. 0 keeps them separate.",
+    )
+    idle: float = Field(
+        0, ge=0, lt=1, description="Extra share of choice 0, doing nothing, in exploration."
+    )
+
+
+class PPOSettings(Settings):
+    """The defaults are Stable-Baselines3's, and its documentation explains the last seven."""
+
+    masked: bool = Field(False, description="Use action masks where the environment has them.")
+    n_steps: int = Field(2048, ge=2, description="Steps of each episode stream in a rollout.")
+    n_epochs: AtLeastOne = Field(10, description="Passes over a rollout.")
+    gae_lambda: Share = Field(0.95, description="The advantage estimate's λ.")
+    clip_range: Positive = Field(0.2, description="The clip on probability ratios.")
+    ent_coef: NonNegative = Field(0, description="The entropy bonus at the start.")
+    max_grad_norm: Positive = Field(0.5, description="The clip on gradients.")
+    log_std_init: float = Field(0, description="Log of a continuous action's first spread.")
+
+
+class DQNSettings(Settings):
+    buffer_size: AtLeastOne = Field(200_000, description="Transitions kept for replay.")
+    learning_starts: Count = Field(5000, description="Random steps before learning.")
+    gradient_steps: AtLeastOne = Field(1, description="Gradient steps after each vector step.")
+    tau: Share = Field(0.05, description="How far the target network follows in a vector step.")
+    n_steps: AtLeastOne = Field(1, description="Steps of reward in a target.")
+    exploration_fraction: float = Field(
+        0.3, gt=0, le=1, description="The share of training over which ε falls."
+    )
+    exploration_final_eps: Share = Field(0.05, description="Where ε ends.")
+
+
+# "ppo-untuned" is the reference: PPO as Stable-Baselines3 ships it, on realized rewards.
+ALGORITHMS: dict[str, Settings] = {
+    "ppo": PPOSettings.model_validate({}),
+    "dqn": DQNSettings.model_validate({}),
+    "ppo-untuned": PPOSettings.model_validate({}),
+}
+
+
+def tuned(env_id: str, algorithm: str, changes: Mapping[str, Any]) -> Settings:
+    """The general settings, overridden by the environment's own and then by `changes`."""
+    base = ALGORITHMS[choose("algorithm", algorithm, ALGORITHMS)]
+    values: dict[str, Any] = {}
+    for name in ("default", env_id):
+        path = files(__name__) / f"{name}.toml"
+        if path.is_file():
+            values |= tomllib.loads(path.read_text("utf-8")).get(algorithm, {})
+    for name in changes:
+        choose(f"{algorithm} setting", name, type(base).model_fields)
+    return base.replace(**values | dict(changes))

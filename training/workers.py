@@ -1,0 +1,101 @@
+"""Running independent calls on local cores or a Dask cluster, each failing on its own."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from multiprocessing.connection import wait
+from typing import Any, NamedTuple
+
+from training.extras import require
+
+
+class Outcome(NamedTuple):
+    """What call number `call` returned, or why it did not."""
+
+    call: int
+    value: Any = None
+    failure: str | None = None
+
+
+def _attempt(index: int, call: Callable[[], Any]) -> Outcome:
+    try:
+        return Outcome(index, call())
+    except Exception as error:
+        return Outcome(index, failure=f"{type(error).__name__}: {error}")
+
+
+def cores() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _serve(pipe: Any) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what an interrupt ends.
+    parent: Any = multiprocessing.parent_process()
+
+    def leave_with_parent() -> None:
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=leave_with_parent, daemon=True).start()
+    while True:
+        pipe.send(_attempt(*pipe.recv()))
+
+
+def locally(calls: Sequence[Callable[[], Any]], workers: int) -> Iterator[Outcome]:
+    """Outcomes as they come. Unlike in a `ProcessPoolExecutor`, a dead worker costs one call."""
+    context = multiprocessing.get_context("spawn")
+    waiting = list(enumerate(calls))[::-1]
+    processes: dict[Any, Any] = {}
+    running: dict[Any, int] = {}
+    try:
+        while waiting or running:
+            while waiting and len(running) < workers:
+                pipe = next((pipe for pipe in processes if pipe not in running), None)
+                if pipe is None:
+                    pipe, far_end = context.Pipe()
+                    processes[pipe] = context.Process(target=_serve, args=(far_end,), daemon=True)
+                    processes[pipe].start()
+                    far_end.close()
+                running[pipe] = waiting[-1][0]
+                pipe.send(waiting.pop())
+            ready: list[Any] = wait(list(running))
+            for pipe in ready:
+                index = running.pop(pipe)
+                try:
+                    outcome = pipe.recv()
+                except (EOFError, OSError):
+                    process = processes.pop(pipe)
+                    process.join()
+                    outcome = Outcome(index, failure=f"its worker died (code {process.exitcode})")
+                yield outcome
+    finally:
+        for process in processes.values():
+            if process.pid is not None:
+                process.terminate()
+                process.join()
+
+
+def on_cluster(calls: Sequence[Callable[[], Any]], scheduler: str) -> Iterator[Outcome]:
+    """Outcomes as they come. Dask hands the calls of a lost worker to another."""
+    require("cluster")
+    from distributed import Client, as_completed
+
+    try:
+        client = Client(scheduler, timeout=15, set_as_default=False)
+    except OSError as error:
+        raise ConnectionError(
+            f"No Dask scheduler answers at {scheduler!r} ({error}). Start one with "
+            "`dask scheduler`, and give the address that it prints."
+        ) from None
+    with client:
+        futures = {client.submit(_attempt, *job, pure=False): job[0] for job in enumerate(calls)}
+        for future in as_completed(futures, loop=client.loop):
+            try:
+                outcome = future.result()
+            except Exception as error:
+                outcome = Outcome(futures[future], failure=f"{type(error).__name__}: {error}")
+            future.release()
+            yield outcome
