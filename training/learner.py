@@ -124,6 +124,16 @@ def _dqn(env: LearnerEnv, settings: DQNSettings, seed: int) -> tuple[Any, nn.Seq
     return agent, online
 
 
+def network_of(agent: Any, layers: nn.Sequential, env: LearnerEnv, settings: Settings) -> Network:
+    """A copy of the layers as plain arrays."""
+    linear: list[Any] = [layer for layer in layers if hasattr(layer, "weight")]
+    weights = [
+        (np.array(x.weight.detach().numpy()), np.array(x.bias.detach().numpy())) for x in linear
+    ]
+    flat, masked = isinstance(agent, DQN), isinstance(agent, MaskablePPO)
+    return Network(env.inputs, weights, settings.activation, flat, masked)
+
+
 class _EachStep(BaseCallback):
     def __init__(self, call: Callable[[], None]) -> None:
         super().__init__()
@@ -153,14 +163,7 @@ def learn(
         due = [settings.steps * part / CHECKPOINTS for part in range(CHECKPOINTS)]
 
         def snapshot() -> None:
-            weights = [
-                (layer.weight.detach().numpy().copy(), layer.bias.detach().numpy().copy())
-                for layer in layers
-                if hasattr(layer, "weight")
-            ]
-            masked = isinstance(agent, MaskablePPO)
-            network = Network(env.inputs, weights, settings.activation, flat, masked)
-            checkpoint(agent.num_timesteps, network)
+            checkpoint(agent.num_timesteps, network_of(agent, layers, env, settings))
 
         def each_step() -> None:
             steps = agent.num_timesteps

@@ -1,0 +1,152 @@
+"""The command line, as a user types it."""
+
+import json
+import sys
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import baselines
+import capenvs
+import exact
+from baselines import ledger
+from tests.support import every_id
+from tests.training.cases import TINY, python
+from training.cli import main
+
+CONFIG = '# Café\npreset = "figure1"\nperiods = 5\nprior = [0.3, 0.7]\n\n[ppo]\nsteps = 64\n'
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs a command in an empty folder, and gives its output, or its message if it is refused."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "minari"))
+
+    def run(*words, status=0):
+        assert main(list(map(str, words))) == status
+        out, err = capsys.readouterr()
+        return err if status == 2 else json.loads(out) if "--json" in words else out
+
+    return run
+
+
+def test_list(cli):
+    assert [entry["id"] for entry in cli("list", "--json")] == capenvs.ids()
+    assert "figure1" in cli("list")
+
+
+@every_id
+def test_show_solve_and_grade(cli, env_id):
+    env = gym.make(env_id)
+    assert cli("show", env_id, "--json")["policies"] == baselines.names(env)
+    assert "Observation" in cli("show", env_id)
+    assert cli("solve", env_id, "--json")["value"] == exact.solve(env).value
+    (graded,) = cli("grade", env_id, "--policy=random", "--episodes=20", "--json")
+    assert graded["regret"] == baselines.grade("random", env, 20).regret
+
+
+@every_id
+def test_minari_loads_an_export_that_replays(cli, env_id):
+    import minari
+
+    written = cli("export", env_id, "--policy=random", "--episodes=6", "--json")
+    dataset = minari.load_dataset(written["dataset_id"])
+    env = dataset.recover_environment()
+    regrets = baselines.grade("random", env, 6).regrets
+    assert dataset.total_episodes == 6
+    for number, episode in enumerate(dataset.iterate_episodes()):
+        seen = [env.reset(seed=None if number else 0)[0]]
+        seen += [env.step(action)[0] for action in episode.actions]
+        np.testing.assert_allclose(episode.observations, seen, atol=1e-5)
+        assert episode.infos["regret"].sum() == pytest.approx(regrets[number])
+    assert "holds a dataset" in cli("export", env_id, "--policy=random", status=2)
+
+
+def test_train_then_grade_then_report(cli, tmp_path):
+    tiny = [f"--set=dqn.{name}={value}" for name, value in TINY["dqn"].items()]
+    instance = ["SingleAdjust-v0", "--set", "periods=24", "--episodes=50"]
+    trained = cli("train", instance[0], "dqn", *instance[1:], *tiny, "--json")
+    assert trained["out"] == "runs/SingleAdjust-v0/dqn/seed-0"
+    (graded,) = cli("grade", *instance, "--policy", trained["out"], "--json")
+    assert graded["score"] == trained["score"]
+    (tmp_path / "my_idle.py").write_text("def act(obs):\n    return 0\n")
+    words = ["--policy=my_idle:act", "--out=runs/mine", "--label=idle", "--picture=p.png"]
+    assert "two-step" in cli("grade", *instance, *words, "--baselines")
+    assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
+    cli("report")
+    assert "| idle |" in (tmp_path / "runs/results.md").read_text("utf-8")
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
+)
+def test_a_config_reads_the_same_however_it_was_saved(cli, tmp_path, encoding, newline):
+    (tmp_path / "c.toml").write_bytes(CONFIG.replace("\n", newline).encode(encoding))
+    flags = ["--preset=figure1", "--set=periods=5", "--set=prior=.3,.7"]
+    expected = cli("show", "SingleAdjust-v0", *flags, "--json")
+    assert cli("show", "SingleAdjust-v0", "--config=c.toml", "--json") == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"periods = 5\n# Caf\xe9\n", "c.toml, line 2: byte 0xe9"),
+        (b"periods = 5\nmargin = 1,5\n", "c.toml, line 2"),
+        (b"periods = 5\nperiods = 6\n", "c.toml, line 2"),
+        (b"format = 2\n", "Upgrade"),
+        (b"[pppo]\nsteps = 1\n", "Did you mean 'ppo'"),
+        (b"#" * 2_000_000, "CAPENVS_MAX_CONFIG_BYTES"),
+    ],
+    ids=["code page", "decimal comma", "twice", "newer", "table", "huge"],
+)
+def test_an_ambiguous_config_is_explained(cli, tmp_path, content, message):
+    (tmp_path / "c.toml").write_bytes(content)
+    assert message in cli("solve", "SingleAdjust-v0", "--config=c.toml", status=2)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("solve SingelAdjust-v0", "Did you mean 'SingleAdjust-v0'"),
+        ("solve SingleAdjust-v0 --set periods", "has no value"),
+        ("solve SingleAdjust-v0 --set margin=nan", "margin=nan"),
+        ("solve MultiAdjust-v0 --set periods=50000", "Too large to solve"),
+        ("solve SingleAdjust-v0 --config missing.toml", "missing.toml"),
+        ("grade SingleAdjust-v0 --policy optimum", "Did you mean 'optimal'"),
+        ("grade SingleAdjust-v0 --policy my_bad:nan", "NaN"),
+        ("grade SingleAdjust-v0 --policy my_bad:wide", "shape"),
+        ("grade SingleAdjust-v0 --policy my_bad:gone", "cannot be imported"),
+        ("grade SingleAdjust-v0 --policy runs/none", "not a run"),
+        ("report", "no result.json"),
+        ("reproduce adjsut", "Did you mean 'adjust'"),
+    ],
+)
+def test_bad_input_gets_a_message_and_no_traceback(cli, tmp_path, words, message):
+    (tmp_path / "my_bad.py").write_text("nan = lambda o: float('nan')\nwide = lambda o: [0, 0]\n")
+    assert message in cli(*words.split(), status=2)
+
+
+def test_reproduce_fails_only_when_our_own_value_moves(cli, tmp_path, monkeypatch):
+    result = ledger.Result([ledger.Row("x", 1.0, 2.0, note="Unknown.")], lambda f: f.add_subplot())
+    monkeypatch.setattr(ledger, "studies", lambda *_: [ledger.Study("Table 1", lambda: result)])
+    monkeypatch.setattr(ledger, "recorded", lambda _: {"Table 1": {"x": 2.0}})
+    assert "differs (1)" in cli("reproduce", "adjust")
+    assert (tmp_path / "out/reproduce/adjust-table-1.png").exists()
+    monkeypatch.setattr(ledger, "recorded", lambda _: {"Table 1": {"x": 2.1}})
+    assert cli("reproduce", "adjust", "--json", status=1)[0]["moved"]
+
+
+def test_light_things_stay_light(tmp_path):
+    script = """if True:
+        import sys, capenvs
+        from training.cli import main
+        assert not {"numba", "torch", "matplotlib", "scipy", "pydantic"} & set(sys.modules)
+        for command in ("show", "solve", "grade --episodes=5", "export --episodes=1"):
+            assert main([*command.split(), "SingleAdjust-v0", "--set=periods=3"]) == 0
+        print("torch" in sys.modules)
+    """
+    assert python("-c", script, MINARI_DATASETS_PATH=str(tmp_path)).endswith("False\n")

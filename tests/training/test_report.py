@@ -1,0 +1,53 @@
+"""Statistics over seeds, and the three files of a report."""
+
+import csv
+import re
+import shutil
+
+import numpy as np
+import pytest
+from scipy.stats import trim_mean
+
+import training
+from training import summary
+
+LABELS = ["<script>alert(1)</script>", "=1+1", "a|b $\\bad{$ 学習"]
+
+
+@pytest.mark.parametrize("count", [1, 3, 5, 8, 11])
+def test_the_interquartile_mean_is_scipys(count):
+    values = np.random.default_rng(count).normal(size=count)
+    estimate = summary.Estimate.of(values)
+    assert estimate.center == pytest.approx(trim_mean(values, 0.25))
+    if count > 1:
+        assert values.min() <= estimate.interval[0] < estimate.center < estimate.interval[1]
+
+
+def test_a_report_is_self_contained_and_labels_stay_text(stored_run, tmp_path):
+    run, folder = stored_run
+    shutil.copytree(folder, tmp_path / "ppo")
+    for number, label in enumerate(LABELS):
+        training.record(run.policy, run.env, tmp_path / str(number), label=label, episodes=100)
+    training.record("never", run.env, tmp_path / "more", label=LABELS[1], seed=1, episodes=100)
+    page = training.report(tmp_path).read_text("utf-8")
+    assert "<script" not in page
+    assert "&lt;script&gt;" in page
+    assert {link[:5] for link in re.findall(r'(?:src|href)="?([^ >]+)', page)} == {"data:", "#e0"}
+    assert page.count("<img") == 2
+    assert "target-rises" in page
+    with (tmp_path / "results.csv").open(encoding="utf-8-sig", newline="") as file:
+        policies = [line["policy"] for line in csv.DictReader(file)]
+    assert {"'=1+1", "ppo", "optimal", "two-step"} <= set(policies)
+    rows = summary.read_csv(tmp_path / "results.csv")
+    (ranked,) = summary.standings(rows).values()
+    assert {s.policy: s.seeds for s in ranked}["=1+1"] == 2
+    table = (tmp_path / "results.md").read_text("utf-8")
+    assert table == summary.as_markdown(rows)
+    assert {len(re.findall(r"(?<!\\)\|", line)) for line in table.splitlines()} == {8}
+
+
+def test_one_run_copied_twice_is_not_two_seeds(stored_run, tmp_path):
+    for name in "ab":
+        shutil.copytree(stored_run[1], tmp_path / name)
+    with pytest.raises(ValueError, match="two seeds"):
+        training.report(tmp_path)
