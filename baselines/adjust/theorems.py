@@ -96,10 +96,9 @@ def fixed_cost_regions(model: Adjust, rule: Rule) -> Evidence:
     state, levels, targets = _along_positions(model, rule)
     up, down = targets > levels, targets < levels
     out_of_order = up & np.logical_or.accumulate(down, axis=2)
-    if model.params.expansion_fixed_cost <= model.params.contraction_fixed_cost:
-        scattered = down & (abs(targets - targets[..., -1:]) > _slack(model))
-    else:
-        scattered = up & (abs(targets - targets[..., :1]) > _slack(model))
+    dearer = up if model.params.expansion_fixed_cost > model.params.contraction_fixed_cost else down
+    lowest = np.where(dearer, targets, np.inf).min(axis=2, keepdims=True)
+    scattered = dearer & (targets > lowest + _slack(model))
     return _evidence(out_of_order | scattered, state, _ALL, target=targets)
 
 
@@ -149,5 +148,6 @@ def theorems(model: Adjust) -> list[Theorem]:
             "cost has one target (Proposition EC.3).",
             fixed_cost_regions,
             hurdle or (None if fixed else "there are no fixed costs"),
+            proven=model.actions == "continuous",
         ),
     ]

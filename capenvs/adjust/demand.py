@@ -11,6 +11,8 @@ from scipy import special
 from capenvs.adjust.params import AdjustParams
 from capenvs.belief import log_prior, posterior
 
+_TINY = 1e-300
+
 
 class Demand:
     """Arrays have a row for each period and a column for each type."""
@@ -35,17 +37,26 @@ class Demand:
         return posterior(self.offsets[seen] + np.multiply.outer(running_sum, self.slopes))
 
     def sample(self, rng: np.random.Generator, types: np.ndarray) -> np.ndarray:
-        """A demand path for each hidden type in `types`."""
+        """A demand path for each hidden type in `types`.
+
+        Gamma demand too small for a float is given as its logarithm, which is still evidence.
+        """
         means = self.means.T[types]
         if self.kind == "poisson":
             return rng.poisson(means).astype(float)
         if self.kind == "normal":
             return means + np.sqrt(self.dispersion * means) * rng.standard_normal(means.shape)
-        return self.dispersion * rng.standard_gamma(means / self.dispersion)
+        shapes = means / self.dispersion
+        demands = self.dispersion * rng.standard_gamma(shapes)
+        if demands.min(initial=1) < _TINY:
+            # This far down, the logarithm has an exponential tail whose rate is the shape.
+            lost = demands < _TINY
+            demands[lost] = np.log(_TINY) - rng.standard_exponential(lost.sum()) / shapes[lost]
+        return demands
 
-    def extremes(self, tail: float) -> tuple[np.ndarray, np.ndarray]:
-        """Demands that leave at most probability `tail` below and above."""
-        means, b = self.means, self.dispersion
+    def extremes(self, tail: float, means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """At these means, demands that leave at most probability `tail` below and above."""
+        b = self.dispersion
         if self.kind == "gamma":
             lowest = special.gammaincinv(means / b, tail)
             return b * lowest, b * special.gammainccinv(means / b, tail)

@@ -68,7 +68,7 @@ def step(
 
     # 2. Meet demand (3). With no decision left, settle all the periods to come.
     for period in range(now, rules.periods if done else now + 1):
-        demand = chance[DEMANDS + period]
+        demand = _demand(rules, chance[DEMANDS + period])
         capacity = _capacity(rules, state, period - now, target)
         items[MARGIN] += rules.margin * demand
         items[OUTSOURCING] -= rules.outsourcing_cost * max(demand - capacity, 0.0)
@@ -78,11 +78,12 @@ def step(
         state[pipeline + ahead] = _capacity(rules, state, ahead + 1, target)
 
     # 3. Learn from this period's demand (1).
-    demand, season = chance[DEMANDS + now], rules.seasons[now]
+    draw, season = chance[DEMANDS + now], rules.seasons[now]
+    demand = _demand(rules, draw)
     state[PERIOD] += 1
     state[LAST_DEMAND] = demand
     state[MEAN_DEMAND] += (demand - season * state[MEAN_DEMAND]) / rules.seasons_so_far[now]
-    state[RUNNING_SUM] += _evidence(rules, demand, season)
+    state[RUNNING_SUM] += _evidence(rules, draw, season)
     _update_belief(rules, state, now + 1)
     return done
 
@@ -144,11 +145,16 @@ def _capacity(rules: Rules, state: np.ndarray, ahead: int, target: float) -> flo
 
 
 @kernel
-def _evidence(rules: Rules, demand: float, season: float) -> float:
+def _demand(rules: Rules, draw: float) -> float:
+    """A negative gamma draw is the logarithm of a demand too small for a float."""
+    return 0.0 if draw < 0 and rules.demand_kind == GAMMA else draw
+
+
+@kernel
+def _evidence(rules: Rules, draw: float, season: float) -> float:
     if rules.demand_kind == GAMMA:
-        # A draw with a tiny shape can round to zero.
-        return season * math.log(max(demand, 1e-300))
-    return demand if rules.demand_kind == POISSON else demand * demand / season
+        return season * (math.log(draw) if draw > 0 else draw)
+    return draw if rules.demand_kind == POISSON else draw * draw / season
 
 
 @kernel

@@ -94,8 +94,8 @@ class Adjust(Model[AdjustParams]):
         params, demand = self.params, self.demand
         low, high = self.capacity_range
         capacity: dict[str, Any] = {"low": low, "high": high, "center": (low + high) / 2}
-        least, most = demand.extremes(1e-12)
-        seasons = demand.seasons[:, None]
+        seasons = np.unique(demand.seasons)[:, None]
+        least, most = demand.extremes(1e-12, seasons * params.means)
         mean, variance = demand.evidence_moments(demand.means)
         # The evidence has exponential tails, so this is far beyond any sum that will be seen.
         reach = 10 * np.sqrt(variance.sum(axis=0)) + 30 * np.sqrt(variance.max(axis=0)) + 30

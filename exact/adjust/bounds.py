@@ -10,11 +10,12 @@ from exact.adjust.solver import solve
 
 def _with_known_type(model: Adjust, certain: bool) -> float:
     params = model.params
-    return sum(
-        share * solve(model.replace(means=[mean], prior=[1]), certain).value
-        for mean, share in zip(params.means, params.prior, strict=True)
-        if share > 0
-    )
+    total = 0.0
+    for mean, share in zip(params.means, params.prior, strict=True):
+        if share > 0:
+            solution = solve(model.replace(means=[mean], prior=[1]), certain)
+            total += share * (solution.value + solution.error)
+    return total
 
 
 def full_information(model: Adjust) -> float:

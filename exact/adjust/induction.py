@@ -131,9 +131,11 @@ class AdjustSolution(Solution):
             change = self._positions - starts[:, None]
             charges = np.where(self._allowed & (change != 0), costs.of(change), np.inf)
             moves = arrive - charges[which]
-            # Ties go to staying put, then to the smallest level.
+            # Ties go to staying put, then to the shortest move, which keeps a band a band.
             best = moves.max(axis=1)
-            choice = (moves >= best[:, None] - self._tie).argmax(axis=1)
+            tied = moves >= best[:, None] - self._tie
+            highest = len(self._positions) - 1 - tied[:, ::-1].argmax(axis=1)
+            choice = np.where(self._positions[highest] < position, highest, tied.argmax(axis=1))
             move = best > stay + self._tie
             result[0, rows] = np.where(move, self._positions[choice], np.nan)
             result[1, rows] = np.where(move, moves[np.arange(len(rows)), choice], stay)

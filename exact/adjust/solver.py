@@ -52,7 +52,8 @@ class _Instance:
         self.span = SumRange(model.demand, model.max_steps, self.types)
         self.learning = len(self.types) > 1 and model.max_steps > 1
 
-    def solve(self, step: float, intervals: int) -> AdjustSolution:
+    def check(self, step: float, intervals: int) -> None:
+        """Refuse grids that are too large."""
         model, span = self.model, self.span
         targets = _targets(model, intervals, self.certain)
         sums = (span.high - span.low) / step + 5 if self.learning else np.ones(model.max_steps)
@@ -69,8 +70,12 @@ class _Instance:
             operations=40 * transforms + len(self.types) * len(targets) * float(sums.sum()),
             reduce=model.size_keywords,
         )
-        grid = SumGrid(model.demand, self.types, span, step)
-        return AdjustSolution(model, grid, targets, self.certain)
+
+    def solve(self, step: float, intervals: int) -> AdjustSolution:
+        self.check(step, intervals)
+        grid = SumGrid(self.model.demand, self.types, self.span, step)
+        targets = _targets(self.model, intervals, self.certain)
+        return AdjustSolution(self.model, grid, targets, self.certain)
 
     def tail_bound(self) -> float:
         """The chance of meeting a cut tail, times the most that a return can then be off by."""
@@ -92,11 +97,12 @@ def solve(model: Adjust, certain: bool = False) -> AdjustSolution:
     # With one sum a period, a much finer grid of capacities costs nothing.
     step, intervals = 1.0, 32 if instance.learning else 1024
     accuracy = ACCURACY if exact_sums or exact_targets else ACCURACY / 2
-    error = instance.tail_bound()
+    error, coarsest = instance.tail_bound(), spread / _COARSEST
+    # An error estimate takes three grids: refuse now if the third is too large.
+    instance.check(step if exact_sums else coarsest / 4, intervals * (1 if exact_targets else 4))
     if exact_sums and exact_targets:
         solution = instance.solve(step, 4 * intervals)
     if not exact_sums:
-        coarsest = spread / _COARSEST
         solution, fineness, change = _settle(
             model, lambda times: instance.solve(coarsest / times, intervals), accuracy
         )

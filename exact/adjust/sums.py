@@ -26,19 +26,33 @@ def cubic(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return below.astype(np.int64) + np.arange(-1, 3)[:, None], np.array(weights)
 
 
+def _widening(length: float, widest: float) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes from 0 past `length`, and their widths, which grow smoothly from 0.1 to `widest`.
+
+    The density of log demand falls steeply at its top, yet at a small shape has a very long tail.
+    """
+    pace, first = 32, min(0.1 / widest, 0.999)
+    growth = np.arange(np.log(first), length / widest / pace + 1 / pace, 1 / pace)
+    stretched = np.logaddexp(np.log1p(-first), growth)
+    return widest * pace * stretched, widest * np.exp(growth - stretched)
+
+
 def _evidence(
     demand: Demand, period: int, kind: int, spacing: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Quadrature nodes, at most `spacing` apart, and weights for one type's evidence."""
     mean, b, season = demand.means[period, kind], demand.dispersion, demand.seasons[period]
-    low, high = (ends[period, kind] for ends in demand.extremes(TAIL))
+    low, high = demand.extremes(TAIL, mean)
     if demand.kind == "poisson":
-        nodes = np.arange(low, high + 1)
+        nodes = np.arange(low, high + 1, max(np.floor(spacing), 1))
         log_mass = nodes * np.log(mean) - special.gammaln(nodes + 1)
     elif demand.kind == "gamma":
-        low = np.log(low) if low > 1e-300 else np.log(b) + np.log(TAIL) * b / mean
-        logs = np.arange(low, np.log(high), min(spacing / season, 0.25))
-        nodes, log_mass = season * logs, mean / b * logs - np.exp(logs) / b
+        lowest = np.log(low) if low > 1e-300 else np.log(b) + np.log(TAIL) * b / mean
+        highest = np.log(max(high, b))
+        depths, widths = _widening(highest - lowest, spacing / season)
+        relative = highest - np.log(mean) - depths
+        nodes = season * (highest - depths)
+        log_mass = mean / b * (relative - np.expm1(relative)) + np.log(widths)
     else:
         draws = np.arange(low, high, spacing * season / (2 * high))
         nodes, log_mass = draws**2 / season, -((draws - mean) ** 2) / (2 * b * mean)
@@ -50,17 +64,23 @@ class SumRange:
     """For each period, an interval that the running sum leaves with probability under 2·TAIL.
 
     Chernoff's bound gives it for each type: P(S > x) <= exp(log E[exp(θS)] - θx) for any θ > 0.
+    Evidence rises with the type, so the lowest and the highest type set the ends.
     """
 
     def __init__(self, demand: Demand, decisions: int, types: np.ndarray) -> None:
-        means, b = demand.means[: decisions - 1, types, None], demand.dispersion
-        seasons = demand.seasons[: decisions - 1, None, None]
-        _, variance = demand.evidence_moments(demand.means)
-        self.spread = float(np.sqrt(variance[:decisions, types].min()))
-        self.widest = float(np.sqrt(variance[:decisions, types].max()))
-        rates = np.geomspace(1 / (self.widest * np.sqrt(decisions)) / 8, 16 / self.spread, 48)
+        outer = demand.means[:, types[np.argsort(demand.means[0, types])[[0, -1]]]]
+        _, variance = demand.evidence_moments(outer)
+        self.spread = float(np.sqrt(variance[:decisions].min()))
+        self.widest = float(np.sqrt(variance[:decisions].max()))
+        _, firsts, which = np.unique(
+            demand.seasons[: decisions - 1], return_index=True, return_inverse=True
+        )
+        seasons, b = demand.seasons[firsts, None], demand.dispersion
+        # However rare Poisson demand is, it comes in whole units.
+        spread, widest = np.maximum([self.spread, self.widest], demand.kind == "poisson")
+        rates = np.geomspace(1 / (widest * np.sqrt(decisions)) / 8, 16 / spread, 48)
         ends = []
-        for sign in (-1, 1):
+        for sign, means in zip((-1, 1), outer[firsts].T[:, :, None], strict=True):
             theta = sign * rates
             with np.errstate(all="ignore"):
                 if demand.kind == "poisson":
@@ -75,7 +95,7 @@ class SumRange:
                     room = 1 - 2 * theta * b * means / seasons
                     cumulant = theta * means**2 / seasons / room - np.log(room) / 2
                     cumulant = np.where(room > 0, cumulant, np.inf)
-                reach = ((cumulant.cumsum(axis=0) - np.log(TAIL)) / rates).min(axis=2).max(axis=1)
+                reach = ((cumulant[which].cumsum(axis=0) - np.log(TAIL)) / rates).min(axis=1)
             ends.append(np.append(0.0, sign * reach))
         self.low, self.high = ends
         if demand.kind != "gamma":

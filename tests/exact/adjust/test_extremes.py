@@ -1,0 +1,80 @@
+"""Any valid parameters, however extreme, give sound results or a refusal."""
+
+import contextlib
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import exact
+from exact.solution import TooLargeError
+from tests.exact.adjust.brute_force import SMALL
+from tests.support import assert_sound
+
+costs = st.sampled_from([0, 0.3, 2, 50])
+
+
+@st.composite
+def instances(draw):
+    env_id = draw(st.sampled_from(["SingleAdjust-v0", "MultiAdjust-v0", "HurdleAdjust-v0"]))
+    periods, scale = draw(st.integers(1, 5)), draw(st.sampled_from([1e-3, 1, 30]))
+    weights = draw(st.lists(st.integers(0, 3), min_size=1, max_size=4).filter(any))
+    levels = draw(st.sets(st.sampled_from([0, 0.5, 1, 2, 3, 40]), min_size=1, max_size=4))
+    expansion = draw(costs)
+    keywords = {
+        "actions": draw(st.sampled_from(["discrete", "continuous"])),
+        "periods": periods,
+        "lead_time": draw(st.integers(0, periods - 1)),
+        "demand": draw(st.sampled_from(["gamma", "poisson", "normal"])),
+        "means": [scale * draw(st.sampled_from([1, 1.5, 2])) for _ in weights],
+        "prior": np.divide(weights, sum(weights)),
+        "dispersion": draw(st.sampled_from([0.3, 1, 10])),
+        "seasonality": draw(st.none() | st.tuples(*[st.sampled_from([0.2, 1, 2])] * periods)),
+        "margin": draw(costs),
+        "outsourcing_cost": draw(costs),
+        "overhead_cost": draw(costs),
+        "expansion_cost": expansion,
+        "contraction_cost": draw(costs | st.just(-expansion)),
+        "expansion_fixed_cost": draw(costs),
+        "contraction_fixed_cost": draw(costs),
+        "initial_capacity": scale * draw(st.sampled_from([0, 1, 1.7, 100])),
+        "capacity_levels": [scale * level for level in sorted(levels)],
+    }
+    return env_id, keywords | ({"hurdle": draw(costs)} if env_id == "HurdleAdjust-v0" else {})
+
+
+@pytest.mark.filterwarnings("ignore:The value settled only")
+@given(instances())
+def test_drawn_instances(instance):
+    # A low limit keeps the test quick: past it, grids stop short or the instance is refused.
+    with pytest.MonkeyPatch.context() as patch, contextlib.suppress(TooLargeError):
+        patch.setenv("CAPENVS_MAX_SOLVER_OPERATIONS", "1e8")
+        assert_sound(*instance, episodes=50)
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"demand": "gamma", "dispersion": 1e7},
+        {"demand": "gamma", "dispersion": 1e-4},
+        {"demand": "normal", "dispersion": 1e4},
+        {"means": (1e9, 1.0001e9, 1.0002e9), "capacity_levels": (1e9, 1.0002e9)},
+        {"means": (1e-9, 1e-8, 1e-7)},
+        {"capacity_levels": (2.5,)},
+        {"capacity_levels": (1,), "actions": "continuous"},
+        {"periods": 150},
+    ],
+    ids=str,
+)
+def test_chosen_extremes(keywords):
+    assert_sound("MultiAdjust-v0", SMALL | keywords, episodes=20)
+
+
+def test_a_known_type_solves_over_a_very_long_horizon():
+    def value(periods):
+        known = {"periods": periods, "means": [3], "prior": [1]}
+        return exact.solve(gym.make("MultiAdjust-v0", **SMALL | known)).value
+
+    assert value(3000) - value(20) == pytest.approx(298 * (value(30) - value(20)))
