@@ -42,7 +42,7 @@ def _evidence(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Quadrature nodes, at most `spacing` apart, and weights for one type's evidence."""
     mean, b, season = demand.means[period, kind], demand.dispersion, demand.seasons[period]
-    low, high = demand.extremes(TAIL, mean)
+    low, high = map(float, demand.extremes(TAIL, mean))
     if demand.kind == "poisson":
         nodes = np.arange(low, high + 1, max(np.floor(spacing), 1))
         log_mass = nodes * np.log(mean) - special.gammaln(nodes + 1)
