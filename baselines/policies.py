@@ -1,6 +1,7 @@
 """The built-in policies, by name."""
 
 import inspect
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -83,6 +84,15 @@ def make(name: str, env: Any, **options: Any) -> Baseline:
     for option in options:
         choose(f"option of {name!r}:", option, list(inspect.signature(build).parameters)[1:])
     return Baseline(name, model, build(model, **options))
+
+
+def available(env: Any) -> list[str]:
+    """`names`, less any policy that needs a solver which refuses this instance."""
+    found = []
+    for name in names(env):
+        with suppress(exact.UnsolvableError):
+            found.append(make(name, env).name)
+    return found
 
 
 def whole_option(name: str, value: Any, least: int) -> int:

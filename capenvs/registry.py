@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from typing import TYPE_CHECKING
 
 import gymnasium as gym
@@ -16,6 +17,10 @@ _MODELS: dict[str, type[Model] | str] = {}
 
 def register(env_id: str, model: type[Model] | str) -> None:
     """Give a model class, or its `"module:Class"` reference, a single and a vector environment."""
+    if not isinstance(model, str):
+        home = sys.modules.get(model.__module__)
+        if getattr(home, model.__qualname__, None) is model:
+            model = f"{model.__module__}:{model.__qualname__}"  # Unlike a class, this fits in JSON.
     _MODELS[env_id] = model
     gym.register(
         env_id,

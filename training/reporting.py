@@ -15,10 +15,11 @@ from matplotlib.figure import Figure
 
 import capenvs
 from baselines.pictures import draw
+from baselines.policies import available
 from training import storage, summary
 from training.charts import Groups, progress_and_losses
 from training.jobs import CONFIG, RESULT
-from training.results import Result, evaluate, gradable_baselines
+from training.results import Result, evaluate
 
 
 def report(runs: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> Path:
@@ -79,7 +80,7 @@ def _with_baselines(results: list[Result]) -> list[Result]:
             env, episodes = result.task.env(observation="belief"), result.grade.episodes
             added += [
                 evaluate(name, env, name, None, episodes, result.grading_seed)
-                for name in gradable_baselines(env)
+                for name in available(env)
             ]
     return results + added
 

@@ -112,15 +112,3 @@ def as_json(result: Result) -> dict[str, Any]:
         **(result.grade.model_dump() if result.grade else {}),
         "findings": [dataclasses.asdict(finding) for finding in result.findings],
     }
-
-
-def gradable_baselines(env: Any) -> list[str]:
-    """The built-in policies, less any that need a solver which refuses this instance."""
-    names = []
-    for name in baselines.names(env):
-        try:
-            baselines.make(name, env)
-        except UnsolvableError:
-            continue
-        names.append(name)
-    return names

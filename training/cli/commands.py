@@ -13,7 +13,7 @@ import baselines
 import capenvs
 import exact
 import training
-from baselines.policies import whole_option
+from baselines.policies import available, whole_option
 from capenvs.registry import model_class
 from training import manual, reproducing, results, runs, summary
 from training.benchmarking import Plan
@@ -83,13 +83,13 @@ def run_solve(args: Namespace) -> Output:
 
 def run_grade(args: Namespace) -> Output:
     env = _env(args)
-    references = args.policy or results.gradable_baselines(env)
+    references = args.policy or available(env)
     if (args.out or args.label) and len(args.policy or ()) != 1:
         raise ValueError("--out and --label are for one policy. Give exactly one --policy.")
     path = runs.claim_result(Path(args.out), args.overwrite) if args.out else None
     policies = {args.label or name: inputs.policy(name, env) for name in references}
     seed = whole_option("--training-seed", args.training_seed, 0)
-    others = results.gradable_baselines(env) if args.baselines else []
+    others = available(env) if args.baselines else []
     graded = [
         results.evaluate(policy, env, label, seed, args.episodes, args.seed)
         for label, policy in (policies | {n: n for n in others if n not in policies}).items()
@@ -98,7 +98,7 @@ def run_grade(args: Namespace) -> Output:
         graded[0].write(path)
     parts = ranking(graded)
     if args.picture:
-        optimal = {"optimal": "optimal"} if "optimal" in results.gradable_baselines(env) else {}
+        optimal = {"optimal": "optimal"} if "optimal" in available(env) else {}
         Path(args.picture).parent.mkdir(parents=True, exist_ok=True)
         baselines.plot(optimal | policies, env).savefig(args.picture, dpi=120)
         parts.append(f"The picture is in {args.picture}.")

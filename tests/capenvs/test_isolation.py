@@ -1,0 +1,72 @@
+"""The environments work in awkward places, and leave the process as they found it."""
+
+import shutil
+
+from tests.training.cases import ROOT, python
+
+STEP = """
+import gymnasium as gym
+env = gym.make("capenvs:SingleAdjust-v0")
+env.reset(seed=0)
+print(env.step(0)[1])
+"""
+
+
+def test_beside_the_users_own_modules_with_no_writable_cache(tmp_path):
+    expected = python("-c", STEP)
+    (tmp_path / "training.py").write_text("raise SystemExit('the wrong training')")
+    for name in ("baselines", "exact"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "__init__.py").write_text(f"raise SystemExit('the wrong {name}')")
+    # Permissions do not stop root, but a file in a folder's place stops everyone.
+    copy = tmp_path / "capenvs"
+    shutil.copytree(ROOT / "capenvs", copy, ignore=shutil.ignore_patterns("__pycache__"))
+    for module in copy.rglob("__init__.py"):
+        module.with_name("__pycache__").touch()
+    blocked = str(copy / "__pycache__" / "x")
+    variables = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], blocked)
+    assert python("-c", STEP, cwd=tmp_path, **variables) == expected
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_workers_after_a_solve_and_no_global_state(tmp_path):
+    (tmp_path / "script.py").write_text("""
+import random
+import gymnasium as gym, matplotlib, numpy as np
+import baselines, capenvs, exact
+
+def global_state():
+    numpy = np.random.get_state()
+    return random.getstate(), numpy[1].tolist(), numpy[2], matplotlib.get_backend(auto_select=False)
+
+if __name__ == "__main__":
+    before = global_state()
+    for env_id in capenvs.ids():
+        baselines.grade("random", gym.make(env_id), 10)
+    baselines.plot({"optimal": "optimal"}, gym.make("SingleAdjust-v0")).savefig("policy.png")
+    assert global_state() == before
+    for context in ("fork", "spawn"):
+        makers = [lambda: gym.make("capenvs:MultiAdjust-v0", reward="centered")] * 2
+        envs = gym.vector.AsyncVectorEnv(makers, context=context)
+        envs.reset(seed=0)
+        print(envs.step([0, 3])[1])
+        envs.close()
+""")
+    forked, spawned = python("script.py", cwd=tmp_path).splitlines()
+    assert forked == spawned
+
+
+def test_without_the_extras_grading_works_and_training_says_what_to_install():
+    script = """if True:
+        import sys
+        for name in ("torch", "stable_baselines3", "sb3_contrib", "minari", "distributed"):
+            sys.modules[name] = None
+        sys.stderr = sys.stdout
+        from training.cli import main
+        small = ["SingleAdjust-v0", "--set=periods=3", "--episodes=5"]
+        assert main(["grade", *small]) == 0
+        assert main(["train", *small]) == main(["export", *small]) == 2
+    """
+    output = python("-c", script)
+    assert 'pip install ".[train]"' in output
+    assert 'pip install ".[data]"' in output

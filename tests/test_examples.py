@@ -1,0 +1,49 @@
+"""The examples run, each in a process of its own."""
+
+import json
+import re
+import shutil
+
+import pytest
+
+from tests.training.cases import ROOT, TINY, python
+
+EXAMPLES = ROOT / "examples"
+
+
+@pytest.mark.parametrize("name", ["plain_sb3", "recurrent_ppo", "rule_of_thumb"])
+def test_an_agent_of_your_own_gets_a_score(name):
+    score = re.match(r"score (-?[\d.]+)", python(EXAMPLES / f"{name}.py", 1000))
+    assert float(score[1]) < 1
+
+
+def test_a_model_of_your_own_gets_everything(tmp_path):
+    shutil.copy(EXAMPLES / "kiosk.py", tmp_path)
+    script = f"""if True:
+        import gymnasium as gym, kiosk, training
+        from gymnasium.utils.env_checker import check_env
+        from tests.support import assert_simulation_agrees
+        from training.cli import main
+
+        env = gym.make("Kiosk-v0")
+        check_env(env.unwrapped)
+        assert env.spec.to_json()
+        assert gym.make_vec("Kiosk-v0", 7).reset(seed=0)[0].shape == (7, 3)
+        assert_simulation_agrees(env)
+        tiny = {TINY}
+        tally = training.benchmark("runs", ["kiosk:Kiosk-v0"], ["dqn"], [0], settings=tiny)
+        assert len(tally.completed) == 4, tally
+        assert main(["show", "kiosk:Kiosk-v0"]) == main(["report"]) == 0
+        print(training.train("Kiosk-v0", steps=100_000).grade.score)
+    """
+    assert json.loads(python("-c", script, cwd=tmp_path).splitlines()[-1]) > 0.9
+
+
+def test_an_edited_kernel_is_never_served_from_the_cache(tmp_path):
+    script = "import kiosk; env = kiosk.gym.make('Kiosk-v0'); env.reset(seed=0)\n"
+    script += "print(env.step(1)[4]['purchases'])"
+    source = (EXAMPLES / "kiosk.py").read_text()
+    for factor in (1, 10):
+        edited = source.replace(", -rules.cost * order", f", -rules.cost * order * {factor}")
+        (tmp_path / "kiosk.py").write_text(edited)
+        assert float(python("-c", script, cwd=tmp_path)) == -0.4 * factor
