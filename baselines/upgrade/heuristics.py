@@ -1,0 +1,62 @@
+"""The named policies of the upgrading family, and their options."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from baselines.family import Heuristic, Rule
+from baselines.upgrade.capacities import choose_capacities
+from baselines.upgrade.cec import cec
+from baselines.upgrade.policies import Allocation, decide, greedy, step_limit
+from baselines.upgrade.rcec import rcec
+from capenvs.upgrade.model import Upgrading
+
+
+def _rationing(allocation: Allocation) -> Callable[..., Rule]:
+    def build(model: Upgrading, steps: int | None = None) -> Rule:
+        return partial(decide, model, allocation, step_limit(model, steps), model.limits)
+
+    return build
+
+
+def _buying(allocation: Allocation, usual: str) -> Callable[..., Rule]:
+    def build(
+        model: Upgrading, steps: int | None = None, capacity: str | Sequence[int] = usual
+    ) -> Rule:
+        named = isinstance(capacity, str)
+        levels = np.array(
+            choose_capacities(model, str(capacity), steps=steps) if named else capacity
+        )
+        fits = levels.shape == model.limits.shape and levels.dtype.kind in "iu"
+        if not fits or (levels < 0).any() or (levels > model.limits).any():
+            raise ValueError(
+                f"capacity={capacity!r} is not a choice here. Name a capacity rule, or give whole "
+                f"numbers from 0 to {model.limits.tolist()}."
+            )
+        return partial(decide, model, allocation, step_limit(model, steps), levels.astype(np.int64))
+
+    return build
+
+
+def _never(model: Upgrading, state: dict[str, np.ndarray], steps: int) -> np.ndarray:
+    return np.zeros_like(state["stock"])
+
+
+_POLICIES: tuple[tuple[str, str, Allocation, bool], ...] = (
+    ("no-upgrade", "Serve each class from its own stock only.", _never, True),
+    ("greedy", "Upgrade everyone that the stock allows.", greedy, True),
+    ("cec", "Follow the linear program (13), which plans for mean demand.", cec, False),
+    ("rcec", "Protect what greedy upgrading of mean demand would need (14, 15).", rcec, False),
+)
+
+
+def heuristics(model: Upgrading) -> list[Heuristic]:
+    entries = []
+    for name, description, allocation, naive in _POLICIES:
+        build, usual = _rationing(allocation), "newsvendor" if naive else "crystal-ball"
+        if model.replenish:
+            build = _buying(allocation, usual)
+            description += f" Buy by the `capacity` rule, by default {usual}."
+        entries.append(Heuristic(name, description, build, naive))
+    return entries

@@ -1,0 +1,1 @@
+"""Dynamic capacity management with general upgrading (Yu, Chen and Zhang)."""

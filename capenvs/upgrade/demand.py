@@ -1,0 +1,162 @@
+"""The three kinds of demand. Arrays run over periods, then classes; periods count from 0."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import ndtr, pdtrc
+
+from capenvs.belief import log_prior, posterior
+from capenvs.upgrade.params import UpgradeParams
+
+
+def least_count(enough: Callable[[np.ndarray], np.ndarray], means: np.ndarray) -> np.ndarray:
+    """The least counts that are `enough`, by bisection over all that these Poisson means give."""
+    low, high = np.zeros(np.shape(means), np.int64), _poisson_most(means)
+    while (low < high).any():
+        middle = (low + high) // 2
+        found = enough(middle)
+        low, high = (
+            np.where(found, low, np.minimum(middle + 1, high)),
+            np.where(found, middle, high),
+        )
+    return high
+
+
+def _poisson_most(means: np.ndarray) -> np.ndarray:
+    """Bernstein's inequality leaves less than 1e-13 above this."""
+    return np.ceil(means + 8 * np.sqrt(means) + 20).astype(np.int64)
+
+
+class Demand(ABC):
+    """A season's demand.
+
+    means: The mean demand, in a regime of 1.
+    spreads: No less than its standard deviation in such a regime.
+    most, season_most: What a period's and a season's demand do not pass, bar a negligible chance.
+    """
+
+    means: np.ndarray
+    spreads: np.ndarray
+    most: np.ndarray
+    season_most: np.ndarray
+
+    def __init__(self, params: UpgradeParams) -> None:
+        self.shape = params.periods, params.classes
+        self.regimes, self.prior = np.array(params.regimes, float), np.array(params.prior, float)
+
+    @abstractmethod
+    def sample(self, rng: np.random.Generator, regimes: np.ndarray) -> np.ndarray:
+        """A season of demand for each of these indices of regimes."""
+
+    @abstractmethod
+    def above(self, period: int, counts: np.ndarray) -> np.ndarray:
+        """The chance that demand exceeds each count, by regime, class and count."""
+
+    def season_quantile(self, classes: slice, tail: float) -> int:
+        """A count that these classes' season total exceeds with a chance of at most `tail`."""
+        spread = np.linalg.norm(self.spreads[:, classes].sum(axis=1))
+        cantelli = self.means[:, classes].sum() + spread * np.sqrt((1 - tail) / tail)
+        return int(min(np.ceil(cantelli), self.season_most[classes].sum()))
+
+    @property
+    def prior_means(self) -> np.ndarray:
+        return self.means * (self.prior @ self.regimes)
+
+    @property
+    def totals_so_far(self) -> np.ndarray:
+        """The mean number of arrivals in the first 0, 1, … periods, in a regime of 1."""
+        return np.append(0, self.means.sum(axis=1).cumsum())
+
+    def log_offsets(self) -> np.ndarray:
+        """The log weight of each regime after 0, 1, … periods in which nobody came."""
+        return log_prior(self.prior.tolist()) - np.outer(self.totals_so_far, self.regimes)
+
+    def belief(self, seen: np.ndarray | int, totals: np.ndarray) -> np.ndarray:
+        """The posterior after `totals` arrivals in `seen` periods."""
+        return posterior(self.log_offsets()[seen] + np.outer(totals, np.log(self.regimes)))
+
+
+class Poisson(Demand):
+    def __init__(self, params: UpgradeParams) -> None:
+        super().__init__(params)
+        self.means = np.broadcast_to(np.array(params.demand_means, float), self.shape)
+        self.spreads = np.sqrt(self.means)
+        self.most = _poisson_most(self.regimes.max() * self.means)
+        self.season_most = _poisson_most(self.regimes.max() * self.means.sum(axis=0))
+
+    def sample(self, rng: np.random.Generator, regimes: np.ndarray) -> np.ndarray:
+        return rng.poisson(self.regimes[regimes, None, None] * self.means)
+
+    def above(self, period: int, counts: np.ndarray) -> np.ndarray:
+        return pdtrc(counts, np.outer(self.regimes, self.means[period])[..., None])
+
+    def season_quantile(self, classes: slice, tail: float) -> int:
+        means = self.regimes * self.means[:, classes].sum()
+        return int(least_count(lambda count: self.prior @ pdtrc(count, means) <= tail, means.max()))
+
+
+class RoundedNormal(Demand):
+    def __init__(self, params: UpgradeParams) -> None:
+        super().__init__(params)
+        self.correlation = params.correlation
+        self.centers = np.broadcast_to(np.array(params.demand_means, float), self.shape)
+        spread = np.sqrt(self.centers) if params.spread is None else params.spread
+        self.deviations = np.broadcast_to(np.maximum(spread, 1e-6), self.shape)
+        self.spreads = self.deviations + 0.5
+        self.most = np.ceil(self.centers + 8 * self.deviations).astype(np.int64)
+        self.season_most = self.most.sum(axis=0)
+        # Rounding and the cut at zero move the mean, which is the sum of P(demand > k) over k.
+        least = np.floor(np.maximum(self.centers - 8 * self.deviations, 0))
+        self.means = least + sum(
+            ndtr((self.centers - least - count - 0.5) / self.deviations)
+            for count in range(int((self.most - least).max()) + 1)
+        )
+
+    def sample(self, rng: np.random.Generator, regimes: np.ndarray) -> np.ndarray:
+        noise = rng.standard_normal((len(regimes), *self.shape))
+        common = noise.mean(axis=2, keepdims=True)
+        noise = np.sqrt(1 - self.correlation) * (noise - common)
+        noise += np.sqrt(1 + (self.shape[1] - 1) * self.correlation) * common
+        return np.maximum(np.rint(self.centers + self.deviations * noise), 0)
+
+    def above(self, period: int, counts: np.ndarray) -> np.ndarray:
+        centers, deviations = self.centers[period, :, None], self.deviations[period, :, None]
+        return ndtr((centers - counts - 0.5) / deviations)[None]
+
+
+class Table(Demand):
+    def __init__(self, params: UpgradeParams) -> None:
+        super().__init__(params)
+        table = params.demand_table or ()
+        # Shorter lists are padded with outcomes that never happen.
+        outcomes = np.zeros((len(table), max(map(len, table)), params.classes), np.int64)
+        chances = np.zeros(outcomes.shape[:2])
+        for period, listed in enumerate(table):
+            outcomes[period, : len(listed)] = listed
+            given = params.table_probabilities
+            chances[period, : len(listed)] = given[period] if given else 1 / len(listed)
+        self.outcomes = np.broadcast_to(outcomes, (params.periods, *outcomes.shape[1:]))
+        self.chances = np.broadcast_to(chances, self.outcomes.shape[:2])
+        self.means = np.einsum("to,toj->tj", self.chances, self.outcomes)
+        squares = np.einsum("to,toj->tj", self.chances, (self.outcomes - self.means[:, None]) ** 2)
+        self.spreads = np.sqrt(squares)
+        self.most = self.outcomes.max(axis=1)
+        self.season_most = self.most.sum(axis=0)
+
+    def sample(self, rng: np.random.Generator, regimes: np.ndarray) -> np.ndarray:
+        edges = self.chances.cumsum(axis=1)
+        draws = rng.random((len(regimes), len(edges))) * edges[:, -1]
+        picks = sum((draws >= edge for edge in edges.T[:-1]), np.zeros(draws.shape, np.int64))
+        return self.outcomes[np.arange(len(edges)), picks]
+
+    def above(self, period: int, counts: np.ndarray) -> np.ndarray:
+        exceeds = self.outcomes[period, :, :, None] > counts
+        return np.tensordot(self.chances[period], exceeds, 1)[None]
+
+
+KINDS: dict[str, Callable[[UpgradeParams], Demand]] = {
+    "poisson": Poisson,
+    "normal": RoundedNormal,
+    "table": Table,
+}
