@@ -17,7 +17,6 @@ from capenvs.lookup import choose
 from capenvs.loops import PROFIT
 from capenvs.model import model_of
 from capenvs.upgrade.model import UpgradeReplenish, Upgrading
-from capenvs.upgrade.params import ReplenishParams
 from exact.upgrade.crystal_ball import Hindsight, best_levels, climb, sample_customers
 
 
@@ -65,7 +64,7 @@ def purchasing(model: Any, capacity_costs: Sequence[float] | None) -> Upgrading:
         "holding_costs": [0] * model.classes,
         "capacity_costs": capacity_costs,
     }
-    return UpgradeReplenish(ReplenishParams().replace(**model.params.model_dump() | one_season))
+    return UpgradeReplenish.build(**model.params.model_dump() | one_season)
 
 
 def season_profits(
