@@ -1,0 +1,1 @@
+"""Two resources with a Bayesian forecast (Stavroulaki, Fong and Lin)."""

@@ -1,0 +1,115 @@
+"""Expected profit (2) and its derivatives, when both demands are normal or Student's t.
+
+With `U = min((T1 - D1)⁺, (D2 - T2)⁺)` the demand that is substituted, the paper's `g - h` is
+
+    (p1 - v1 + c1) min(D1, T1) + (p2 - v2 + c2) min(D2, T2) + (p2 - v1 + c2) U - c·D - G·T.
+
+Only `U` needs an integral.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from capenvs.jit import kernel
+from capenvs.two_resource.params import TwoResourceParams
+from capenvs.two_resource.student import look_up, tabulate
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
+_STRETCH = 5.0  # The nodes w in (-1, 1) stand for z = _STRETCH · w / (1 - w²).
+
+
+class Market(NamedTuple):
+    """The costs, and the shape of each service's demand."""
+
+    gains: tuple[float, float]  # p - v + c: what a unit gains by serving its own demand.
+    substitution_gain: float  # p2 - v1 + c2
+    shortage_costs: tuple[float, ...]
+    capacity_costs: tuple[float, ...]
+    tables: np.ndarray
+
+
+class Outlook(NamedTuple):
+    """What two capacities can expect, and the profit's derivatives in them."""
+
+    profit: float
+    substituted: float
+    slopes: tuple[float, float]
+    curvatures: tuple[float, float]
+    cross_curvature: float
+
+
+def market_of(params: TwoResourceParams, freedoms: Sequence[float]) -> Market:
+    """The market in which demands are t with these degrees of freedom, or normal at infinity."""
+    first, second = (p + c for p, c in zip(params.prices, params.shortage_costs, strict=True))
+    flexible, dedicated = params.usage_costs
+    return Market(
+        gains=(max(first - flexible, 0.0), max(second - dedicated, 0.0)),
+        substitution_gain=max(second - flexible, 0.0),
+        shortage_costs=params.shortage_costs,
+        capacity_costs=params.capacity_costs,
+        tables=np.stack([tabulate(freedom) for freedom in freedoms]),
+    )
+
+
+@kernel
+def outlook(market: Market, belief: np.ndarray, capacity1: float, capacity2: float) -> Outlook:
+    """`belief` holds the demands' two locations, then their two scales."""
+    mean1, mean2, scale1, scale2 = belief[0], belief[1], belief[2], belief[3]
+    (gain1, gain2), gain12, shortage_costs, (cost1, cost2), tables = market
+    excess1, short1, density1 = look_up(tables[0], (capacity1 - mean1) / scale1)
+    excess2, short2, density2 = look_up(tables[1], (capacity2 - mean2) / scale2)
+    density1, density2 = density1 / scale1, density2 / scale2
+
+    # When resource 1 has room and service 2 overflows, one of the two amounts limits U.
+    both = (1 - short1) * short2
+    centers, scales = (capacity1 - mean1, mean2 - capacity2), (scale1, scale2)
+    narrow = 0 if scale1 <= scale2 else 1
+    substituted, narrow_limits, tie = _lesser(tables, centers, scales, narrow)
+    room_limits = narrow_limits if narrow == 0 else both - narrow_limits
+
+    profit = (
+        gain1 * (mean1 - scale1 * excess1)
+        + gain2 * (mean2 - scale2 * excess2)
+        + gain12 * substituted
+        - (shortage_costs[0] * mean1 + shortage_costs[1] * mean2)
+        - (cost1 * capacity1 + cost2 * capacity2)
+    )
+    # Equations 3 and 4 set these to zero.
+    slopes = (
+        gain1 * short1 + gain12 * room_limits - cost1,
+        gain2 * short2 - gain12 * (both - room_limits) - cost2,
+    )
+    curvatures = (
+        -(gain1 - gain12 * short2) * density1 - gain12 * tie,
+        -(gain2 - gain12 * (1 - short1)) * density2 - gain12 * tie,
+    )
+    return Outlook(profit, substituted, slopes, curvatures, -gain12 * tie)
+
+
+@kernel
+def _lesser(
+    tables: np.ndarray, centers: tuple[float, float], scales: tuple[float, float], narrow: int
+) -> tuple[float, float, float]:
+    """`E[min(A⁺, B⁺)]`, `P(0 < A < B)` and the density of `0 < A = B`.
+
+    It integrates over A, the `narrow` one, so that B's part is smooth at any ratio of scales.
+    """
+    table_a, center_a, scale_a = tables[narrow], centers[narrow], scales[narrow]
+    table_b, center_b, scale_b = tables[1 - narrow], centers[1 - narrow], scales[1 - narrow]
+    lowest = min(max(-center_a / scale_a, -1e6), 1e6)
+    half = (1 - 2 * lowest / (_STRETCH + math.sqrt(_STRETCH**2 + 4 * lowest**2))) / 2
+    whole_excess = look_up(table_b, -center_b / scale_b)[0]
+    lesser = below = tie = 0.0
+    for node in range(len(_NODES)):
+        w = 1 - half * (1 - _NODES[node])
+        spread = 1 / (1 - w * w)
+        z = _STRETCH * w * spread
+        weight = _WEIGHTS[node] * half * _STRETCH * (1 + w * w) * spread**2 * look_up(table_a, z)[2]
+        excess, tail, density = look_up(table_b, (center_a + scale_a * z - center_b) / scale_b)
+        lesser += weight * (whole_excess - excess)
+        below += weight * tail
+        tie += weight * density
+    return lesser * scale_b, below, tie / scale_b

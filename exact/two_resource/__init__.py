@@ -1,0 +1,15 @@
+"""The solver and bound of the two-resource family, and the paper's other exact calculations.
+
+`plan` solves the model for any two SciPy distributions. `posterior_plans` draws the best
+capacities and profit over the posterior of the truth. Both return a `Plan`.
+"""
+
+from exact.solvers import Solver
+from exact.two_resource.distributions import plan
+from exact.two_resource.informed import full_information, posterior_plans
+from exact.two_resource.planner import Plan
+from exact.two_resource.solver import TwoResourceSolution
+
+__all__ = ["SOLVER", "Plan", "plan", "posterior_plans"]
+
+SOLVER = Solver(TwoResourceSolution, {"full-information": full_information})
