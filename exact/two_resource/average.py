@@ -21,7 +21,7 @@ COPIES, FEWEST_POINTS, MOST_POINTS = 8, 2**9, 2**17
 # From a search, entry by entry, for a small worst-case error at each power of two in that range.
 _GENERATOR = np.array([1, 47283, 58685, 33993])
 # Scores are drawn wider and weighted back, which reaches the tails and makes the rule periodic.
-_WIDTHS = np.array([1.3, 1.3, 1.1, 1.1])
+_WIDTH = 1.6
 _KNOTS = np.linspace(-8, 8, 1601)
 
 
@@ -101,8 +101,8 @@ def average(
     while True:
         for copy, shift in enumerate(shifts):
             narrow = special.ndtri((np.outer(indices, _GENERATOR) % size / size + shift) % 1)
-            weights = np.exp(narrow**2 @ (1 - _WIDTHS**2) / 2)
-            beliefs = beliefs_at(spreads, narrow * _WIDTHS)
+            weights = np.exp((1 - _WIDTH**2) * (narrow**2).sum(axis=1) / 2)
+            beliefs = beliefs_at(spreads, narrow * _WIDTH)
             terms = np.vstack([np.ones(len(beliefs)), ((beliefs - center) / np.tile(scales, 2)).T])
             products[copy] += (terms * weights) @ terms.T
             targets[copy, :, 0] += (terms * weights) @ profits(beliefs)
