@@ -1,0 +1,43 @@
+"""States of flexible investment, made to order for checks and pictures."""
+
+import numpy as np
+from scipy import special
+
+from capenvs.fields import State
+from capenvs.flex.dynamics import INVESTING, PRICING, coverage
+from capenvs.flex.model import FlexInvest
+
+
+def investing(model: FlexInvest, mean_signal: np.ndarray) -> State:
+    """First states with these mean signals."""
+    count = len(mean_signal)
+    return {
+        "stage": np.full(count, INVESTING),
+        "capacities": np.zeros((count, 2)),
+        "markets": np.zeros((count, 2)),
+        "mean_signal": mean_signal * (model.params.signals > 0),
+        "coverage": np.zeros((count, 3)),
+        "belief": model.markets.belief(mean_signal),
+    }
+
+
+def pricing(
+    model: FlexInvest, mean_signal: np.ndarray, capacities: np.ndarray, markets: np.ndarray
+) -> State:
+    """Second states, with a row of each argument for each."""
+    pooled = coverage(capacities.sum(axis=1), markets.sum(axis=1))
+    return investing(model, mean_signal) | {
+        "stage": np.full(len(markets), PRICING),
+        "capacities": capacities,
+        "markets": markets,
+        "coverage": np.column_stack([coverage(capacities, markets), pooled]),
+    }
+
+
+def signal_range(model: FlexInvest, count: int) -> np.ndarray:
+    """Evenly spaced mean signals that span the likely ones."""
+    signals, means = model.params.signals, model.markets.means[model.markets.possible, 1]
+    if signals == 0:
+        return np.zeros(1)
+    low, high = special.gammaincinv(signals, (0.02, 0.9)) / signals
+    return np.linspace(low * means.min(), high * means.max(), count)

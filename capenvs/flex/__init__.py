@@ -1,0 +1,1 @@
+"""Investment in a flexible resource, with responsive pricing (Hong, chapter 3)."""

@@ -1,0 +1,104 @@
+"""The optimal policy of flexible investment, and what the paper says about it."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import exact
+from capenvs.fields import State
+from capenvs.flex.dynamics import INVESTING, PRICING
+from capenvs.flex.model import FlexInvest
+from exact.flex.continuous import Thresholds, region
+from exact.flex.plan import Plan
+from exact.flex.pricing import best_prices, revenue
+from exact.solution import Solution
+
+PORTFOLIOS = ("none", "flexible", "dedicated", "both")
+
+
+def follow(model: FlexInvest, state: State, capacities: np.ndarray) -> np.ndarray:
+    """Actions that buy each row's `capacities` in stage 1, and price optimally in stage 2."""
+    actions = model.buying(np.broadcast_to(capacities, state["markets"].shape))
+    pricing = state["stage"] == PRICING
+    actions[pricing] = best_prices(model, state["capacities"][pricing], state["markets"][pricing])
+    return actions
+
+
+class FlexSolution(Solution):
+    """A `belief` is a probability for each regime, and defaults to the prior."""
+
+    error_kind = "estimate"
+
+    def __init__(self, plan: Plan, value: float, error: float) -> None:
+        self.plan, self.investor, self.model = plan, plan.investor, plan.investor.model
+        self.value, self.error = value, error
+        self.states = len(plan.signals) * len(self.model.params.regimes)
+
+    def act(self, state: State) -> np.ndarray:
+        return follow(self.model, state, self.plan(state["mean_signal"]))
+
+    def regret(self, state: State, actions: np.ndarray) -> np.ndarray:
+        model, best = self.model, self.act(state)
+        lost, differs = np.zeros(len(actions)), (actions != best).any(axis=1)
+
+        rows = differs & (state["stage"] == INVESTING)
+        beliefs = model.markets.belief(state["mean_signal"][rows])
+        lost[rows] = self.investor.profit(beliefs, model.capacities(best[rows]))
+        lost[rows] -= self.investor.profit(beliefs, model.capacities(actions[rows]))
+
+        rows = differs & (state["stage"] == PRICING)
+        known = model, state["capacities"][rows], state["markets"][rows]
+        lost[rows] = revenue(*known, best[rows]) - revenue(*known, actions[rows])
+        return np.maximum(lost, 0)
+
+    def capacities(self, belief: ArrayLike | None = None) -> tuple[float, float]:
+        """The optimal flexible and dedicated capacity."""
+        flexible, dedicated = self.investor.best(self._belief(belief))[0].tolist()
+        return flexible, dedicated
+
+    def portfolio(self, belief: ArrayLike | None = None) -> str:
+        """The resources that are bought: "none", "flexible", "dedicated" or "both"."""
+        flexible, dedicated = self.capacities(belief)
+        return PORTFOLIOS[(flexible > 0) + 2 * (dedicated > 0)]
+
+    def thresholds(self, belief: ArrayLike | None = None) -> Thresholds:
+        """Theorem 3's four costs, which concern continuous actions."""
+        params = self.model.params
+        investor = exact.solve(FlexInvest(params, "continuous")).investor
+        columns = investor.thresholds(self._belief(belief), params.capacity_costs[1])
+        return Thresholds(*columns[:, 0].tolist())
+
+    def region(self, markets: ArrayLike, capacities: ArrayLike | None = None) -> Any:
+        """Lemma 1's region, from 0 to 4, for a pair of market sizes or an array of pairs.
+
+        The capacities default to those that are optimal under the prior.
+        """
+        held = _pairs("capacities", self.capacities() if capacities is None else capacities)
+        regions = np.vectorize(region, otypes=[int])(
+            *self.model.params.slopes, *held, *_pairs("markets", markets)
+        )
+        return regions if regions.ndim else int(regions)
+
+    def _belief(self, belief: ArrayLike | None) -> np.ndarray:
+        params = self.model.params
+        chances = np.array(params.prior if belief is None else belief, dtype=float)
+        allowed = np.sign(params.prior)
+        if (
+            chances.shape != allowed.shape
+            or not ((chances >= 0) & (chances <= allowed)).all()
+            or abs(chances.sum() - 1) > 1e-5
+        ):
+            raise ValueError(
+                f"belief={belief!r} is not a belief here. Give {len(allowed)} probabilities that "
+                "sum to 1, with none on a regime that the prior rules out."
+            )
+        return chances[None] / chances.sum()
+
+
+def _pairs(name: str, pairs: ArrayLike) -> np.ndarray:
+    """The first and the second entries of some pairs."""
+    array = np.asarray(pairs, dtype=float)
+    if array.shape[-1:] != (2,) or not (array >= 0).all():
+        raise ValueError(f"{name}={pairs!r:.80} is malformed. Give pairs of numbers, at least 0.")
+    return np.moveaxis(array, -1, 0)
