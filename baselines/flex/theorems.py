@@ -35,7 +35,7 @@ def optimal_prices(model: FlexInvest, rule: Rule) -> Evidence:
     # A product that should not sell may have any price at which it does not.
     mispriced = np.where(best > 0, abs(shares - best_shares) > _SLACK, sales > _SLACK * markets)
     cases = {"capacities": capacities, "markets": markets, "price_shares": shares}
-    return Evidence(mispriced.any(axis=1), cases | {"lemma_gives": best_shares})
+    return Evidence(mispriced[:, 0] | mispriced[:, 1], cases | {"lemma_gives": best_shares})
 
 
 def kkt(model: FlexInvest, rule: Rule) -> Evidence:

@@ -135,8 +135,8 @@ class FlexInvest(Model[FlexParams]):
             typical[0] = largest[0] = params.total_market
         signal: dict[str, Any] = {"high": largest[1], "scale": typical[1]}
         return [
-            Field("stage", "1 to invest, 2 to price, 3 at the end.", INVESTING, OVER, center=1.5,
-                  scale=0.5, whole=True),
+            Field("stage", "1 to invest, 2 to price, 3 at the end.", INVESTING, OVER, center=1,
+                  scale=1, whole=True),
             Field("capacities", "The flexible and the dedicated capacity; 0 in stage 1.", 0,
                   self.limits, size=2, scale=self.limits / 2),
             Field("markets", "Both market sizes; 0 in stage 1.", 0, largest, size=2,

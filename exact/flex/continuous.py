@@ -4,11 +4,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from capenvs.flex.model import FlexInvest
 from capenvs.jit import compiled, kernel
-from exact.flex.fan import fans
+from exact.flex.fan import Fan, fans
 
 # Of the smaller mean market. The quadrature cannot tell a smaller capacity from none.
 _DUST = 1e-4
@@ -73,14 +72,9 @@ def _scarce(
 
 
 @compiled
-def _integrate(
-    directions: np.ndarray,
-    radii: np.ndarray,
-    sums: np.ndarray,
-    slopes: np.ndarray,
-    capacities: np.ndarray,
-) -> np.ndarray:
+def _integrate(fan: Fan, slopes: np.ndarray, capacities: np.ndarray) -> np.ndarray:
     """One regime's `Revenue`, with a column for each row of capacities."""
+    directions, radii, sums = fan
     slope_1, slope_2 = slopes[0], slopes[1]
     result = np.zeros((6, len(capacities)))
     for ray in range(len(directions)):
@@ -102,7 +96,9 @@ def _integrate(
                 for crossing in crossings:
                     if radius <= crossing < until:
                         until = crossing
-                stop = np.searchsorted(line, until, side="right") if until < line[-1] else len(line)
+                stop = len(line)
+                if until < line[-1]:
+                    stop = int(np.searchsorted(line, until, side="right"))
                 piece = (
                     sums[ray, stop, 0] - sums[ray, start, 0],
                     sums[ray, stop, 1] - sums[ray, start, 1],
@@ -177,7 +173,7 @@ class ContinuousInvestor:
         total, slopes = np.zeros((6, len(beliefs))), self.model.markets.slopes
         for chances, fan in zip(beliefs.T, self.fans, strict=True):
             rows = np.flatnonzero(chances)
-            total[:, rows] += chances[rows] * _integrate(*fan, slopes, capacities[rows])
+            total[:, rows] += chances[rows] * _integrate(fan, slopes, capacities[rows])
         return Revenue(*total)
 
     def profit(self, beliefs: np.ndarray, capacities: np.ndarray) -> np.ndarray:
@@ -205,7 +201,7 @@ class ContinuousInvestor:
         dust = _DUST * (beliefs @ self.model.markets.means).min(axis=1, keepdims=True)
         return np.where(capacities > dust, capacities, 0.0)
 
-    def thresholds(self, beliefs: np.ndarray, dedicated_cost: ArrayLike) -> np.ndarray:
+    def thresholds(self, beliefs: np.ndarray, dedicated_cost: float | np.ndarray) -> np.ndarray:
         """The `Thresholds` of each belief, as columns."""
         none, far = np.zeros(len(beliefs)), 32 * self.model.markets.means.sum(axis=1).max()
         costs = none + dedicated_cost

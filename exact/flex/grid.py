@@ -9,7 +9,7 @@ import numpy as np
 
 from capenvs.flex.model import FlexInvest
 from capenvs.jit import compiled, kernel
-from exact.flex.fan import fans
+from exact.flex.fan import Fan, fans
 from exact.flex.pricing import grid_actions
 
 _CLOSE = 1e-3  # Of the stakes: far more than a rough table is off by.
@@ -38,14 +38,10 @@ def _set_terms(
 
 @compiled
 def _integrate(
-    directions: np.ndarray,
-    radii: np.ndarray,
-    sums: np.ndarray,
-    slopes: np.ndarray,
-    shares: np.ndarray,
-    capacities: np.ndarray,
+    fan: Fan, slopes: np.ndarray, shares: np.ndarray, capacities: np.ndarray
 ) -> np.ndarray:
     """One regime's mean revenue for each row of capacities."""
+    directions, radii, sums = fan
     result = np.zeros(len(capacities))
     gains, kinks = np.empty((4, len(shares))), np.empty((4, len(shares)))
     heights, rises = np.empty(len(shares)), np.empty(len(shares))
@@ -74,7 +70,7 @@ def _integrate(
                 for pair in range(len(shares)):
                     if (rises[pair] - rise) * reach > height - heights[pair]:
                         reach = (height - heights[pair]) / (rises[pair] - rise)
-                stop = np.searchsorted(line, radius + reach, side="right")
+                stop = int(np.searchsorted(line, radius + reach, side="right"))
                 result[row] += (height - rise * radius) * (sums[ray, stop, 1] - sums[ray, start, 1])
                 result[row] += rise * (sums[ray, stop, 2] - sums[ray, start, 2])
                 start = stop
@@ -105,7 +101,7 @@ class GridInvestor:
         shares = model.price_shares(grid_actions(model))
         revenues = np.array(
             [
-                _integrate(*fan, model.markets.slopes, shares, capacities)
+                _integrate(fan, model.markets.slopes, shares, capacities)
                 for fan in fans(model.markets, fineness)
             ]
         )
