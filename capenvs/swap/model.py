@@ -108,7 +108,7 @@ class Rooms(Model[SwapParams]):
         count: dict[str, Any] = {"size": 2, "center": small / 2, "whole": True}
         usual = np.maximum(demand.means * season / 2, max(small / 2, 1))
         top = demand.means + (demand.means if demand.known else demand.scales * most)
-        doubt = demand.means if demand.known else np.sqrt(demand.means * demand.scales)
+        doubt = demand.means / (1 if demand.known else np.sqrt(demand.shapes).clip(max=1000))
         return [
             Field("time", "The time since the season began.", 0, season, center=season / 2),
             Field("waiting", "1 for the stream whose customer awaits the decision. Both are 0 "

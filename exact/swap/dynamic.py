@@ -29,7 +29,7 @@ ACCURACY = 5e-7
 _STABLE = 1.25  # A Runge-Kutta step is stable if it expects no more arrivals than this.
 _STENCIL = 4  # Times in one interpolation.
 _PROBES = 129
-_HALVINGS = 6
+_HALVINGS = 5
 
 
 @compiled
@@ -74,8 +74,10 @@ class Grid:
         table = float(np.average(np.prod(tops[1:] + 1.0, axis=1), weights=np.diff(clock)))
         # A small table can afford closer times than stability needs, and interpolates better.
         cells = math.ceil(max(clock[-1] / (2 * _STABLE), min(8 * clock[-1] + 256, 2e6 / table), 32))
-        self.table = table
-        self.check(cells, 2 * cells, model)
+        # The first two passes take about six steps a cell between them.
+        operations = 6 * cells * (30 * table + 1e5)
+        states = cells * table
+        check_size(states, memory=8 * states, operations=operations, reduce=model.size_keywords)
         self.times = np.interp(np.linspace(0, clock[-1], cells + 1), clock, probes)
 
         # A table also serves the later times that interpolate from it.
@@ -84,12 +86,6 @@ class Grid:
         rates = demand.rate(np.arange(2), self.times[:-1, None], self.tops[:-1]).sum(axis=1)
         self.steps = np.ceil(rates * np.diff(self.times) / _STABLE).clip(min=1).astype(int)
         self.starts = np.append(0, np.cumsum(np.prod(self.tops + 1, axis=1)))
-
-    def check(self, cells: int, steps: int, model: Rooms) -> None:
-        """Refuse to keep this many cells, or to take this many steps and then twice as many."""
-        states = self.table * cells
-        operations = 3 * steps * (30 * self.table + 1e5)
-        check_size(states, memory=8 * states, operations=operations, reduce=model.size_keywords)
 
 
 class DynamicSolution(SwapSolution):
@@ -101,7 +97,7 @@ class DynamicSolution(SwapSolution):
         self.states = int(grid.starts[-1])
         self._tables = np.zeros(self.states)
         sure = sure_revenue(model)
-        cut = 2 * _PROBES * TAIL * most_worth(model)
+        cut = TAIL * most_worth(model) * (1 if model.demand.known else 2 * _PROBES)
         fine = self._integrate(1)
         for halving in range(1, _HALVINGS + 1):
             coarse, fine = fine, self._integrate(2**halving)

@@ -22,7 +22,7 @@ from exact.solution import check_size
 from exact.swap.worth import SwapSolution, most_worth, one_time_worths, sure_revenue
 
 ACCURACY = 1e-7
-_CELLS = 32 * 2 ** np.arange(9)
+_CELLS, _MOST_CELLS = 2**7, 2**13
 
 
 def overflow_probability(model: Rooms, time: float) -> float:
@@ -59,7 +59,7 @@ class FirstOverflow:
 
     def __init__(self, model: Rooms, cells: int) -> None:
         small, demand = model.params.capacities[0], model.demand
-        count = 2 * (small + 1) * (cells + 1)
+        count = self.size(model, cells)
         check_size(count, memory=300 * count, operations=2000 * count, reduce="capacities")
         end = overflow_time(model, 1 - TAIL)
         begin = overflow_time(model, TAIL * overflow_probability(model, end))
@@ -72,6 +72,10 @@ class FirstOverflow:
                 for own in range(2)
             ]
         )
+
+    @staticmethod
+    def size(model: Rooms, cells: int) -> int:
+        return 2 * (model.params.capacities[0] + 1) * (cells + 1)
 
     def mean(self, values: np.ndarray, switch: np.ndarray | None = None) -> float:
         """The mean over seasons of `values` at the decision, counting 0 where `switch` < 0.
@@ -101,33 +105,30 @@ class OneTimeSolution(SwapSolution):
 
     def __init__(self, model: Rooms) -> None:
         super().__init__(model)
-        self.value = sure_revenue(model)
-        self.error = 2 * TAIL * most_worth(model)
-        if most_worth(model) > 0:
-            self._add_large_room()
+        self.value, self.error, self.states = sure_revenue(model), 0.0, 0
+        if most_worth(model) == 0:
+            return
+        sure, cut = self.value, 2 * TAIL * most_worth(model)
+        # The finer grid comes first, so that a refusal is immediate.
+        cells = _CELLS
+        fine, coarse, coarser = (self._extra_revenue(cells // times) for times in (1, 2, 4))
+        while True:
+            # The error falls sixteenfold with each halving, but unevenly: trust no single change.
+            change = max(abs(fine - coarse), abs(coarse - coarser) / 16)
+            self.value, self.error = sure + fine, change + cut
+            self.states = FirstOverflow.size(model, cells)
+            if change <= ACCURACY * self.value + cut:
+                return
+            if cells == _MOST_CELLS:
+                warnings.warn(f"The value settled only to {self.error:.2g}.", stacklevel=4)
+                return
+            cells *= 2
+            fine, coarse, coarser = self._extra_revenue(cells), fine, coarse
 
     def worths(self, state: State) -> tuple[np.ndarray, np.ndarray]:
         return one_time_worths(self.model, state)
 
-    def _add_large_room(self) -> None:
-        # The third grid is always needed, so it comes first and is refused at once.
-        worths = [self._large_room(cells) for cells in _CELLS[2::-1]][::-1]
-        for cells in _CELLS[3:]:
-            if _change(worths) <= ACCURACY * (self.value + worths[-1]) + self.error:
-                break
-            worths.append(self._large_room(cells))
-        self.value += worths[-1]
-        self.error += _change(worths)
-        self.states = 2 * (self.model.params.capacities[0] + 1) * int(_CELLS[len(worths) - 1] + 1)
-        if _change(worths) > 10 * ACCURACY * self.value + TAIL * most_worth(self.model) * 2:
-            warnings.warn(f"The value settled only to {self.error:.2g}.", stacklevel=5)
-
-    def _large_room(self, cells: int) -> float:
-        overflow = FirstOverflow(self.model, int(cells))
+    def _extra_revenue(self, cells: int) -> float:
+        overflow = FirstOverflow(self.model, cells)
         accept, reject = self.worths(overflow.state)
         return overflow.mean(reject) + overflow.mean(accept - reject, switch=accept - reject)
-
-
-def _change(worths: list[float]) -> float:
-    """The error falls sixteenfold with each halving, but unevenly: trust no single small change."""
-    return max(abs(worths[-1] - worths[-2]), abs(worths[-2] - worths[-3]) / 16)

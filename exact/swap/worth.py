@@ -29,9 +29,9 @@ def sure_revenue(model: Rooms) -> float:
 
 
 def most_worth(model: Rooms) -> float:
-    """The revenue of the extra seats if all are sold at the higher price."""
+    """The most that the extra seats can earn, bar a negligible chance."""
     small, large = model.params.capacities
-    return (large - small) * max(model.params.prices)
+    return float((model.rules.prices * np.minimum(large - small, model.most_arrivals + 1)).max())
 
 
 def accepting(model: Rooms, stream: Any, time: Any, rate: Any) -> np.ndarray:
