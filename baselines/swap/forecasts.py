@@ -140,7 +140,7 @@ def table_4(cases: Iterable[tuple[int, int]]) -> Result:
 def shrinking_periods() -> Result:
     """Section 4.5 claims any accuracy from short enough periods. It gives no case to try."""
     model = SwapDynamic.build(rates=(5, 3.75))
-    periods = 25 * 2 ** np.arange(8)
+    periods = [25 * 2**doubling for doubling in range(8)]
     optimum = exact.solve(model).value
     errors = np.array([abs(DiscreteTime(model, count).value - optimum) for count in periods])
     halves = np.allclose(errors[:-1] / errors[1:], 2, atol=0.2)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from itertools import product
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -117,16 +117,16 @@ def shape(curves: np.ndarray) -> str:
     return "mixed" if (rises & np.logical_or.accumulate(falls, axis=-1)).any() else "unimodal"
 
 
-def _surface(
-    measure: Measure,
-    stream: int,
-    rooms: Sequence[int],
-    case: Callable[[int, float], Swap],
-    in_rate: str,
-    in_room: str,
-) -> Result:
-    """The text gives these figures' shapes but not their axes, so the grids are ours."""
-    values = np.array([[measure.of(case(room, rate)) for rate in RATES] for room in rooms])
+def by_stream(measure: Measure, stream: int) -> Result:
+    """Figures 4.2 to 4.5. The text gives their shapes but not their axes, so the grids are ours."""
+    if stream == 1:
+        rooms, in_rate, in_room = range(45, 70, 5), "nondecreasing", "nonincreasing"
+        cases = [[_case(small=room, first=rate) for rate in RATES] for room in rooms]
+    else:
+        rooms, in_rate = range(55, 80, 5), "nonincreasing"
+        in_room = "nondecreasing" if measure is GAIN else "nonincreasing"
+        cases = [[_case(large=room, second=rate) for rate in RATES] for room in rooms]
+    values = np.array([[measure.of(case) for case in row] for row in cases])
     rows = [
         Row(f"{measure.symbol} in Λ{stream}", in_rate, shape(values)),
         Row(f"{measure.symbol} in C{stream}", in_room, shape(values.T)),
@@ -140,30 +140,6 @@ def _surface(
         axis.legend()
 
     return Result(rows, draw)
-
-
-def by_first_stream(measure: Measure) -> Result:
-    """Figures 4.2 and 4.4."""
-    return _surface(
-        measure,
-        1,
-        range(45, 70, 5),
-        lambda room, rate: _case(small=room, first=rate),
-        in_rate="nondecreasing",
-        in_room="nonincreasing",
-    )
-
-
-def by_second_stream(measure: Measure) -> Result:
-    """Figures 4.3 and 4.5."""
-    return _surface(
-        measure,
-        2,
-        range(55, 80, 5),
-        lambda room, rate: _case(large=room, second=rate),
-        in_rate="nonincreasing",
-        in_room="nondecreasing" if measure is GAIN else "nonincreasing",
-    )
 
 
 def by_season() -> Result:

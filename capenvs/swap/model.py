@@ -38,7 +38,7 @@ class Rooms(Model[SwapParams]):
     ## Presets
 
     In the default, `unequal-prices`, the stream that is likely the quieter pays double, and always
-    accepting loses 0.8% of the optimum or more. The others are the dissertation's cases, at equal
+    accepting loses 0.8 to 1% of the optimum. The others are the dissertation's cases, at equal
     prices, where always accepting is all but optimal. `table1`, `table2` and `figure6` have known
     rates. `table3` and `table4` have a prior. Giving `rates` replaces a preset's prior, and giving
     `prior_shapes` or `prior_rates` replaces its `rates`.
