@@ -1,0 +1,171 @@
+"""The proven structure of capacity, production and price, as checks on any policy.
+
+Each check looks at sheets: for one period and running sum, the policy's decision at each capacity
+and each stock or previous price. The proofs are for continuous quantities, so a lattice can break
+them even for the optimal policy. Such a case is reported like any other.
+"""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import TypeAlias
+
+import numpy as np
+
+import exact
+from baselines.family import Evidence, Rule, Theorem
+from baselines.pricing.probes import likely_sums, spread, states, stocks
+from capenvs.pricing.model import Pricing
+
+
+class _Sheets:
+    """A policy's decisions, by sheet, capacity before adjustment, and stock or previous price."""
+
+    def __init__(self, model: Pricing, rule: Rule) -> None:
+        self.model = model
+        periods = spread(1, model.max_steps, 10)
+        sums = likely_sums(model, periods, 5)
+        pairs = np.column_stack([periods.repeat(sums.shape[1]), sums.ravel()]).astype(np.int64)
+        period, running_sum = np.unique(pairs, axis=0).T[..., None, None]
+        self.before = spread(0, model.level_count - 1, 16)[:, None]
+        self.carried = (
+            stocks(model, 48)
+            if model.carries_stock
+            else model.prices[spread(0, len(model.prices) - 1, 48)]
+        )
+        self.state = states(model, period, running_sum, model.levels[self.before], self.carried)
+        self.shape = len(period), len(self.before), len(self.carried)
+        self.actions = rule(self.state)
+        parts = self.actions.astype(np.int64).T.reshape(3, *self.shape)
+        self.capacity, self.production, self.choice = parts
+
+    @cached_property
+    def stock(self) -> np.ndarray:
+        return np.broadcast_to(self.model.to_steps(self.carried), self.shape)
+
+    def least_so_far(self, values: np.ndarray, order: np.ndarray, strictly: bool) -> np.ndarray:
+        """For each case, the least of `values` among those that come no later in `order`.
+
+        Only cases of one sheet that end with one capacity are compared.
+        """
+        group = np.arange(self.shape[0])[:, None, None] * self.model.level_count + self.capacity
+        groups, ranks = (np.unique(key, return_inverse=True)[1] for key in (group, order))
+        least = np.full((groups.max() + 1, ranks.max() + 2), np.inf)
+        np.minimum.at(least, (groups, ranks + 1), values)
+        return np.minimum.accumulate(least, axis=1)[groups, ranks + (not strictly)]
+
+
+# A claim, as the cases on some sheets that break it.
+_Breaches: TypeAlias = Callable[[_Sheets], np.ndarray]
+
+
+def _target_interval(sheets: _Sheets) -> np.ndarray:
+    low, high = sheets.capacity[:, :1], sheets.capacity[:, -1:]
+    return (sheets.capacity != np.clip(sheets.before, low, high)) | (low > high)
+
+
+def _base_stock(sheets: _Sheets) -> np.ndarray:
+    """Producing puts the base stock no lower than the stock reached; idle capacity, no higher."""
+    reached = sheets.stock + sheets.production
+    at_most = np.where(sheets.production < sheets.capacity, reached, np.inf)
+    ceiling = sheets.least_so_far(at_most, np.zeros(sheets.shape), strictly=False)
+    return (sheets.production > 0) & (reached > ceiling)
+
+
+def _list_price(sheets: _Sheets) -> np.ndarray:
+    reached = sheets.stock + sheets.production
+    return sheets.choice > sheets.least_so_far(sheets.choice, reached, strictly=False)
+
+
+def _price_falls(sheets: _Sheets) -> np.ndarray:
+    return sheets.choice > sheets.least_so_far(sheets.choice, sheets.stock, strictly=True)
+
+
+def _interval_falls(sheets: _Sheets) -> np.ndarray:
+    edges = np.isin(sheets.before, sheets.before[[0, -1]])
+    return edges & (sheets.capacity > np.minimum.accumulate(sheets.capacity, axis=2))
+
+
+def _value_submodular(sheets: _Sheets) -> np.ndarray:
+    solution = exact.solve(sheets.model)
+    values = solution.decision_values(sheets.state, sheets.actions).reshape(sheets.shape)
+    cross = np.diff(np.diff(values, axis=1), axis=2)
+    return np.pad(cross > 4 * solution.error + 1e-9 * abs(values).max(), ((0, 0), (1, 0), (1, 0)))
+
+
+def _check(breaches: _Breaches, model: Pricing, rule: Rule) -> Evidence:
+    sheets = _Sheets(model, rule)
+    violated = breaches(sheets)
+    if violated.any():
+        violated &= ~_only_ties(breaches, sheets)[:, None, None]
+    shown = ("period", "belief", "capacity", "inventory" if model.carries_stock else "price")
+    cases = {name: sheets.state[name] for name in shown} | {
+        "chosen_capacity": model.levels[sheets.capacity.ravel()],
+        "chosen_production": model.levels[sheets.production.ravel()],
+        "chosen_price": model.prices[sheets.choice.ravel()],
+    }
+    return Evidence(violated.ravel(), cases)
+
+
+def _only_ties(breaches: _Breaches, sheets: _Sheets) -> np.ndarray:
+    """The sheets on which the policy is optimal, and so is another that has the structure."""
+    try:
+        solution = exact.solve(sheets.model)
+        regrets = solution.regret(sheets.state, sheets.actions).reshape(sheets.shape)
+    except exact.UnsolvableError:
+        return np.zeros(sheets.shape[0], dtype=bool)
+    return ~((regrets > 0) | breaches(_Sheets(sheets.model, solution.act))).any(axis=(1, 2))
+
+
+def theorems(model: Pricing) -> list[Theorem]:
+    # Only if price can move demand one lattice step at a time is the lattice like the proofs' line.
+    widest = max(model.params.slopes) * np.diff(model.prices).max(initial=0)
+    proven = bool(model.to_steps(widest) <= 1)
+    fixed = None if model.flexible else "capacity is fixed after the first period"
+
+    def theorem(name: str, breaches: _Breaches, claim: str, excluded: str | None = None) -> Theorem:
+        return Theorem(name, claim, partial(_check, breaches), excluded, proven)
+
+    interval = theorem(
+        "target-interval",
+        _target_interval,
+        "It raises capacity to one edge of an interval, lowers it to the other, and keeps it "
+        f"between them (Theorem {'1' if model.carries_stock else '3c'}).",
+        fixed,
+    )
+    if not model.carries_stock:
+        return [
+            interval,
+            theorem(
+                "interval-falls",
+                _interval_falls,
+                "Both edges fall as the previous price rises (Theorem 3d).",
+                fixed,
+            ),
+            theorem(
+                "value-submodular",
+                _value_submodular,
+                "The value of its decision, with optimal play after, is submodular in capacity and "
+                "the previous price (Theorem 3a).",
+            ),
+        ]
+    return [
+        interval,
+        theorem(
+            "base-stock",
+            _base_stock,
+            "At one capacity after adjustment, it produces as near to one base stock as it can "
+            "(Theorem 2a).",
+        ),
+        theorem(
+            "list-price",
+            _list_price,
+            "At one capacity after adjustment, it charges one list price at the base stock, no "
+            "less when short of it and no more when over it (Theorem 2a).",
+        ),
+        theorem(
+            "price-falls",
+            _price_falls,
+            "At one capacity after adjustment, the price falls as the opening stock rises "
+            "(Theorem 2, Remark 3).",
+        ),
+    ]

@@ -1,0 +1,1 @@
+"""Capacity, pricing and inventory (Allon and Zeevi)."""

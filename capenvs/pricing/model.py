@@ -1,0 +1,270 @@
+"""The two pricing models: their spaces, chance and documentation."""
+
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
+
+from capenvs.actions import ActionSpace, index_on
+from capenvs.belief import draw_types
+from capenvs.fields import Field
+from capenvs.model import Kernels, Model
+from capenvs.pricing import dynamics
+from capenvs.pricing.books import books
+from capenvs.pricing.noise import Noise, most
+from capenvs.pricing.params import INVENTORY_PRESETS, MARKDOWN_PRESETS, PricingParams
+
+
+class Pricing(Model[PricingParams]):
+    """A firm sets capacity, production and price through a life cycle, and learns its market.
+
+    ## A period
+
+    1. The firm sets its capacity, its production (at most that capacity) and a price. Added
+       capacity costs `capacity_price`, shed capacity returns `capacity_resale`, each unit held
+       costs `overhead_cost`, and each unit made costs `unit_costs[t]`.
+    2. Demand is `intercepts[t] - slopes[t]*price + noise`. The noise is Poisson with the hidden
+       regime's mean, and is not centered. All demand is paid for now, whether or not it is met.
+    3. The closing stock `x` costs
+       `holding_cost*max(x, 0) + backlog_cost*max(-x, 0) + quadratic_cost*x²`.
+    4. Bayes' rule updates the belief from the noise. With one regime this is the paper's model.
+
+    ## Reward
+
+    The profit of period `t`, counted from 0, times `discount**t`. The last reward adds the
+    settlement. The centered reward is the expected profit plus the expected rise in the book value
+    of capacity and stock, less a closed-form estimate of what the period earns in a known regime.
+
+    ## References
+
+    Allon and Zeevi (2010), "A Note on the Relationship Among Capacity, Pricing and Inventory in a
+    Make-to-Stock System".
+    """
+
+    family = "pricing"
+    items: ClassVar = {
+        "revenue": "The price of all demand.",
+        "production": "The cost of the units made.",
+        "stock": "The cost of the closing stock or shortage.",
+        "overhead": "The cost of holding capacity.",
+        "adjustment": "The cost of added capacity, or the return on shed capacity.",
+        "settlement": "After the last period: the sale of capacity, less any charge on stock.",
+    }
+    size_keywords = "max_capacity, noise_means, the number of intercepts or prices, 1/lattice_step"
+    carries_stock: ClassVar[bool]  # If not, the price can only fall.
+
+    @property
+    def flexible(self) -> bool:
+        return getattr(self.params, "flexible_capacity", True)
+
+    @property
+    def initial_inventory(self) -> float:
+        return getattr(self.params, "initial_inventory", 0.0)
+
+    @property
+    def max_steps(self) -> int:
+        return len(self.params.intercepts)
+
+    @property
+    def chance_size(self) -> int:
+        return 1 + self.max_steps
+
+    @cached_property
+    def noise(self) -> Noise:
+        return Noise(self.params)
+
+    @cached_property
+    def prices(self) -> np.ndarray:
+        return np.array(self.params.prices)
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """The discount on each period, and on the settlement."""
+        return self.params.discount ** np.arange(self.max_steps + 1)
+
+    @property
+    def steps_per_unit(self) -> int:
+        return round(1 / self.params.lattice_step)
+
+    @property
+    def level_count(self) -> int:
+        return round(self.params.max_capacity * self.steps_per_unit) + 1
+
+    @cached_property
+    def levels(self) -> np.ndarray:
+        """The quantities that capacity and production can take."""
+        return np.arange(self.level_count) / self.steps_per_unit
+
+    def to_steps(self, quantities: ArrayLike) -> np.ndarray:
+        """Quantities as whole numbers of lattice steps."""
+        return np.rint(np.multiply(quantities, self.steps_per_unit)).astype(np.int64)
+
+    def base_demand(self, prices: np.ndarray) -> np.ndarray:
+        """Demand before noise, with a row for each period and a column for each price."""
+        intercepts, slopes = np.array([self.params.intercepts, self.params.slopes])[..., None]
+        return intercepts - slopes * prices
+
+    def draw(self, rng: np.random.Generator, episodes: int) -> np.ndarray:
+        regimes = draw_types(rng, self.params.prior, episodes)
+        noise = rng.poisson(self.noise.means[regimes, None], (episodes, self.max_steps))
+        return np.column_stack([regimes, noise]).astype(float)
+
+    def make_fields(self) -> list[Field]:
+        params, periods, whole = self.params, self.max_steps, self.steps_per_unit == 1
+        mean, start = self.noise.possible_means.max(), self.initial_inventory
+        highest = self.base_demand(self.prices[:1])
+        most_noise, most_sum = most([mean, periods * mean])
+        busiest = highest.max() + mean
+
+        def ranging(low: float, high: float) -> dict[str, Any]:
+            return {"low": low, "high": high, "center": (low + high) / 2}
+
+        return [
+            Field("period", "The period about to be decided, from 1.", **ranging(1, periods + 1),
+                  whole=True),
+            Field("intercept", "This period's demand at price 0, before noise.",
+                  **ranging(min(params.intercepts), max(params.intercepts))),
+            Field("capacity", "The capacity held.", **ranging(0, params.max_capacity), whole=whole),
+            Field("inventory", "The stock; negative is backlog.", start - highest.sum() - most_sum,
+                  start + periods * params.max_capacity, scale=max(busiest, abs(start), 1),
+                  whole=whole, shown="always" if self.carries_stock else "never"),
+            Field("price", "The previous period's price; the highest at first.",
+                  **ranging(self.prices[0], self.prices[-1]),
+                  shown="raw" if self.carries_stock else "always"),
+            Field("running_sum", "The sum of past noise: with the period, it fixes the belief.",
+                  0, most_sum, scale=max(periods * mean, 1), whole=True, shown="belief"),
+            Field("last_demand", "The previous period's demand; 0 at first.",
+                  0, highest.max() + most_noise, scale=max(busiest, 1), whole=whole, shown="raw"),
+            Field("last_noise", "That demand less the part that the price explains; 0 at first.",
+                  0, most_noise, scale=max(mean, 1), whole=True, shown="raw"),
+            Field("belief", "The probability of each regime.", size=len(params.prior),
+                  shown="belief"),
+        ]  # fmt: skip
+
+    def make_rules(self) -> dynamics.Rules:
+        params = self.params
+        return dynamics.Rules(
+            periods=self.max_steps,
+            carries_stock=self.carries_stock,
+            flexible=self.flexible,
+            steps_per_unit=float(self.steps_per_unit),
+            holding_cost=params.holding_cost,
+            backlog_cost=params.backlog_cost,
+            quadratic_cost=params.quadratic_cost,
+            capacity_price=params.capacity_price,
+            capacity_resale=params.capacity_resale,
+            overhead_cost=params.overhead_cost,
+            initial_capacity=params.initial_capacity,
+            initial_inventory=self.initial_inventory,
+            intercepts=np.array(params.intercepts),
+            slopes=np.array(params.slopes),
+            unit_costs=np.array(params.unit_costs),
+            prices=self.prices,
+            weights=self.weights,
+            noise_means=self.noise.means,
+            log_means=self.noise.log_means,
+            log_prior=self.noise.log_prior,
+            **books(params, self.weights, self.carries_stock)._asdict(),
+        )
+
+    def make_action_space(self) -> ActionSpace:
+        return spaces.MultiDiscrete([self.level_count, self.level_count, len(self.prices)])
+
+    def decode(self, action: np.ndarray) -> dict[str, Any]:
+        target, output, choice = action.tolist()
+        return {
+            "capacity": target / self.steps_per_unit,
+            "production": output / self.steps_per_unit,
+            "price": self.params.prices[int(choice)],
+        }
+
+    def encode(self, capacity: float, production: float, price: float) -> Any:
+        return (
+            index_on(self.levels, capacity, "capacity"),
+            index_on(self.levels, production, "production"),
+            index_on(self.prices, price, "price"),
+        )
+
+
+class PriceInventory(Pricing):
+    """Stock and backlog carry over from period to period, and the price moves both ways.
+
+    ## Action
+
+    MultiDiscrete: capacity and production in steps of `lattice_step`, and an index into `prices`.
+    The decision is `{"capacity": ..., "production": ..., "price": ...}`. Production above the
+    chosen capacity is cut to it and flagged. No mask can show that, as it ties two parts together.
+
+    ## End
+
+    After the last of the `T` periods in `intercepts`. Capacity is then sold at `capacity_resale`
+    and the closing stock is charged once more, both weighted by `discount**T`.
+
+    ## Presets
+
+    `life-cycle` has eight periods and two regimes. `figure1` is the example of section 5.1, with
+    known demand; its capacity costs and grids are ours, as the paper gives none.
+
+    ## Solver
+
+    Backward induction over the running sum, capacity and every stock that any policy can reach.
+    Price, production and capacity are maximized one after another, never as a triple. `error` is a
+    proven bound on what cutting the noise's tails can cost. The tables grow with the square of the
+    horizon and of `max_capacity / lattice_step`.
+
+    The solution has `capacity_interval(state)`, `base_stock(state)` and `list_price(state)`. A
+    state is what `describe` returns, or a dict of numbers and arrays such as
+    `{"period": 2, "running_sum": 3, "inventory": range(-5, 6)}`.
+
+    The theorems are proven for continuous quantities. Where one step in price moves demand by
+    several lattice steps, the optimal policy can break each of them: in `figure1` it has no target
+    interval at some stocks. The checks then still run and report this, with `proven=False`.
+    """
+
+    presets = INVENTORY_PRESETS
+    kernels = Kernels(dynamics.start, dynamics.step, dynamics.expect, dynamics.repair)
+    carries_stock = True
+
+
+class Markdown(Pricing):
+    """Nothing carries over but capacity, and no price may exceed the one before.
+
+    Each period opens with no stock: leftovers are lost, and `backlog_cost` buys in any shortage.
+
+    ## Action
+
+    MultiDiscrete: capacity and production in steps of `lattice_step`, and an index into `prices`.
+    The decision is `{"capacity": ..., "production": ..., "price": ...}`. The first price is free.
+    A later one above the last is cut to it, production above capacity is cut to that, and without
+    `flexible_capacity` the first period's capacity stays. Each such repair is flagged.
+
+    ## End
+
+    After the last of the `T` periods in `intercepts`. Capacity is then sold at `capacity_resale`,
+    weighted by `discount**T`.
+
+    ## Presets
+
+    `life-cycle` has eight periods and two regimes. `table1` is the example of section 5.2 at
+    `K/k = 2`, with known demand; its capacity costs and grids are ours, as the paper gives none.
+
+    ## Solver
+
+    Backward induction over the running sum, capacity and the previous price. Production, price and
+    capacity are maximized one after another. `error` is a proven bound on what cutting the noise's
+    tails can cost.
+
+    The solution has `capacity_interval(state)`, `base_stock(state)` and `list_price(state)`. A
+    state is what `describe` returns, or a dict of numbers and arrays such as
+    `{"period": 2, "running_sum": 3, "price": [7, 8, 9]}`.
+
+    The theorems are proven for continuous quantities. Where one step in price moves demand by
+    several lattice steps, the optimal policy can lack a target interval. The checks then still run
+    and report this, with `proven=False`.
+    """
+
+    presets = MARKDOWN_PRESETS
+    kernels = PriceInventory.kernels._replace(mask=dynamics.mask_markdown)
+    carries_stock = False

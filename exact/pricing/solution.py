@@ -1,0 +1,199 @@
+"""The optimal policy of a pricing model, read from its tables.
+
+Ties go to the least capacity, then the least production, then the highest price. One order in all
+states keeps the policy as monotone as the theorems allow.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from capenvs.fields import State, take
+from capenvs.pricing.model import Pricing
+from capenvs.pricing.noise import TAIL
+from exact.pricing.costs import adjustment_cost, stock_cost
+from exact.pricing.induction import Tables
+from exact.pricing.inventory import InventoryTables
+from exact.pricing.markdown import MarkdownTables
+from exact.solution import Solution
+
+_TIE = 1e-12  # Of the sums at stake: far above rounding, and far below any accuracy asked for.
+_CHUNK = 2**20  # Decisions compared at once.
+
+
+class PricingSolution(Solution):
+    """The optimum; with `fixed_capacity`, that of a firm that keeps its first period's capacity.
+
+    A state holds "period", "running_sum", "capacity", and "inventory" or "price", as numbers or
+    arrays. What it leaves out is as at the start.
+    """
+
+    error_kind = "bound"
+
+    def __init__(self, model: Pricing, fixed_capacity: bool = False) -> None:
+        self._model, params = model, model.params
+        self._flexible = flexible = model.flexible and not fixed_capacity
+        stock = round(model.initial_inventory * model.steps_per_unit)
+        self._tables: Tables = (
+            InventoryTables(model, flexible, stock, stock)
+            if model.carries_stock
+            else MarkdownTables(model, flexible)
+        )
+        self._start = {
+            "period": 1,
+            "running_sum": 0,
+            "capacity": params.initial_capacity,
+            "inventory": model.initial_inventory,
+            "price": params.prices[-1],
+        }
+        rates = max(params.unit_costs) + params.overhead_cost + params.capacity_price
+        rates += abs(params.capacity_resale)
+        sales = params.prices[-1] * (max(params.intercepts) + model.noise.span[1])
+        self._turnover = sales + rates * params.max_capacity
+        self._tie = _TIE * self._turnover
+        self.value = float(self.values({})[0])
+        self.error = self._tail_bound()
+        self.states = 2 * sum(table.size for table in self._tables.onward.values())
+
+    def _tail_bound(self) -> float:
+        """The chance of meeting a cut tail, times the most that a return can then be off by."""
+        model = self._model
+        # A period cuts two tails of the noise, two of its sum, one of the belief and one of stock.
+        chance = 6 * model.max_steps * TAIL
+        period = self._turnover + stock_cost(model, self._tables.farthest_stocks()).max()
+        # Twice for either sign, and twice again since noise past a cut overshoots it a little.
+        return float(chance * 4 * model.weights.sum() * period)
+
+    def values(self, state: Mapping[str, Any]) -> np.ndarray:
+        """f: the optimal profit from each state on, discounted to the state's own period."""
+        state = self._complete(state)
+        values = np.empty(len(state["period"]))
+        for now, rows, place in self._places(state):
+            values[rows] = self._capacity_values(now, place).max(axis=1)
+        return values
+
+    def decision_values(self, state: Mapping[str, Any], actions: np.ndarray) -> np.ndarray:
+        """The same after one feasible action in each state."""
+        state = self._complete(state)
+        values = np.empty(len(actions))
+        for now, rows, place in self._places(state):
+            capacity, production, choice = actions[rows].astype(np.int64).T
+            cost = adjustment_cost(self._model, capacity - place[1])
+            place[1] = capacity
+            values[rows] = self._tables.operating(now, place, production, choice) - cost
+        return values
+
+    def act(self, state: Mapping[str, Any]) -> np.ndarray:
+        state = self._complete(state)
+        actions = np.empty((len(state["period"]), 3))
+        productions = np.arange(self._model.level_count)
+        for now, rows, place in self._places(state):
+            place[1] = actions[rows, 0] = self._best_capacity(now, place)
+            actions[rows, 1:] = self._operate(now, place, productions, limited=True)
+        return actions
+
+    def regret(self, state: State, actions: np.ndarray) -> np.ndarray:
+        best = self.values(state)
+        lost = best - self.decision_values(state, actions)
+        # `act` settles two ties, and may give away the tolerance in each.
+        negligible = 3 * self._tie + _TIE * abs(best)
+        return np.where(lost > negligible, lost, 0) * self._model.weights[state["period"] - 1]
+
+    def capacity_interval(self, state: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+        """L and U: the capacities that each state would move to from none and from the most."""
+        low, high = (
+            self._model.levels[self.act({**state, "capacity": held})[:, 0].astype(np.int64)]
+            for held in (0, self._model.params.max_capacity)
+        )
+        return low, high
+
+    def base_stock(self, state: Mapping[str, Any]) -> np.ndarray:
+        """ŷ: the best stock after production, were this period's production free of limits.
+
+        The state's capacity is that after adjustment. The result is -inf where producing does not
+        pay even against a backlog that outlasts the horizon.
+        """
+        return self._unconstrained(state)[0]
+
+    def list_price(self, state: Mapping[str, Any]) -> np.ndarray:
+        """p̂: the best price at the base stock."""
+        return self._unconstrained(state)[1]
+
+    def _unconstrained(self, state: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+        model, state = self._model, self._complete(state)
+        # From an empty stock, production and the stock after it are one number.
+        state["inventory"] = np.zeros(len(state["period"]))
+        for now in np.unique(state["period"]) - 1:
+            self._tables = self._tables.covering(now, self._tables.base_stocks(now))
+        stocks, prices = np.empty((2, len(state["period"])))
+        for now, rows, place in self._places(state):
+            candidates = self._tables.base_stocks(now)
+            stock, choice = self._operate(now, place, candidates, limited=False).T
+            never = (stock == candidates[0]) & model.carries_stock
+            stocks[rows] = np.where(never, -np.inf, stock / model.steps_per_unit)
+            prices[rows] = model.prices[choice]
+        return stocks, prices
+
+    def _complete(self, state: Mapping[str, Any]) -> State:
+        parts = np.broadcast_arrays(*(state.get(name, at) for name, at in self._start.items()))
+        whole = dict(zip(self._start, map(np.ravel, parts), strict=True))
+        periods, capacities = whole["period"], self._model.to_steps(whole["capacity"])
+        # Vector environments show the state after the last period, and ignore its action.
+        if not ((periods >= 1) & (periods <= self._model.max_steps + 1)).all():
+            raise ValueError(f"A period is out of range. Give 1 to {self._model.max_steps}.")
+        if not ((capacities >= 0) & (capacities < self._model.level_count)).all():
+            raise ValueError("A capacity is out of range. Give 0 to max_capacity.")
+        whole["period"] = np.minimum(periods, self._model.max_steps).astype(np.int64)
+        whole["running_sum"] = whole["running_sum"].astype(np.int64)
+        return whole
+
+    def _places(self, state: State) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """By period: which states are in it, and their rows, capacities and columns."""
+        for period in np.unique(state["period"]):
+            now, rows = period - 1, np.flatnonzero(state["period"] == period)
+            part = take(state, rows)
+            self._tables = self._tables.covering(now, self._model.to_steps(part["inventory"]))
+            row = self._tables.sums.rows(now, part["running_sum"])
+            capacity = self._model.to_steps(part["capacity"])
+            yield now, rows, np.array([row, capacity, self._tables.columns(now, part)])
+
+    def _capacity_values(self, now: int, place: np.ndarray) -> np.ndarray:
+        """Equation 6's value of each capacity, in a row for each state."""
+        row, capacity, column = place
+        changes = np.arange(self._model.level_count) - capacity[:, None]
+        values = self._tables.held[now][row, :, column] - adjustment_cost(self._model, changes)
+        return values if self._flexible or now == 0 else np.where(changes == 0, values, -np.inf)
+
+    def _best_capacity(self, now: int, place: np.ndarray) -> np.ndarray:
+        """The capacity that Theorem 1's interval gives, unless the lattice makes another better."""
+        row, capacity, column = place
+        held, levels, params = self._tables.held[now], self._model.levels, self._model.params
+        low, high = (
+            self._first_best(held[row, :, column] - rate * levels)
+            for rate in (params.capacity_price, params.capacity_resale)
+        )
+        banded, values = np.clip(capacity, low, high), self._capacity_values(now, place)
+        optimal = values[np.arange(len(values)), banded] >= values.max(axis=1) - self._tie
+        return np.where(optimal, banded, self._first_best(values))
+
+    def _operate(
+        self, now: int, place: np.ndarray, productions: np.ndarray, limited: bool
+    ) -> np.ndarray:
+        """The best of `productions`, up to capacity if `limited`, and its price's index."""
+        choices = np.arange(len(self._model.prices))[::-1]
+        # Most episodes share their place with others.
+        keys = np.ravel_multi_index(place, self._tables.held[now].shape)
+        _, first, same = np.unique(keys, return_index=True, return_inverse=True)
+        best, size = [], max(_CHUNK // (len(productions) * len(choices)), 1)
+        for start in range(0, len(first), size):
+            some = place[:, first[start : start + size], None, None]
+            values = self._tables.operating(now, some, productions[:, None], choices)
+            if limited:
+                values = np.where(productions[:, None] <= some[1], values, -np.inf)
+            best.append(self._first_best(values.reshape(len(values), -1)))
+        made, charged = np.divmod(np.concatenate(best)[same], len(choices))
+        return np.column_stack([productions[made], choices[charged]])
+
+    def _first_best(self, values: np.ndarray) -> np.ndarray:
+        return np.argmax(values >= values.max(axis=1, keepdims=True) - self._tie, axis=1)
