@@ -77,7 +77,8 @@ def _adjustment(policy: str, env: gym.Env[Any, Any], episodes: int = 2000) -> tu
     agent = Agent(policy, env)
     periods, surplus = np.zeros(episodes), np.zeros(episodes)
     for step in play(agent, episodes, seed=0):
-        after = agent.model.views["belief"].read(step.next_observations)
+        view = agent.model.views["belief"]
+        after = view.read(view.observe(step.after))
         periods[step.episodes] = step.state["period"] * after["adjustments"]
         # The belief is a martingale (Lemma 1), so this keeps the mean and sheds most of the noise.
         surplus[step.episodes] = after["position"] - step.state["belief"] @ agent.model.params.means
