@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from baselines.agents import Agent
 from baselines.family import Evidence, Rule, Theorem
 from baselines.rollout import visited
 from capenvs.fields import State
@@ -84,14 +85,15 @@ def follows_means(model: TwoResource, rule: Rule, own: bool) -> Evidence:
 
 
 def reacts_to_scales(model: TwoResource, rule: Rule) -> Evidence:
-    state, planner = _likely(model), Planner(model, model.market)
-    wider = state["sample_std"] + np.sqrt(model.params.prior_variance)
+    state, optimal = _likely(model), Agent("optimal", model).rule
+    # About three standard errors of a sample's standard deviation.
+    wider = state["sample_std"] * (1 + 2 / math.sqrt(model.params.samples))
     before, parts = model.capacities(rule(state)), []
-    best_before = model.capacities(planner.act(state["belief"]))
+    best_before = model.capacities(optimal(state))
     for service in _learning_scales(model):
         other = _changed(model, state, "sample_std", service, wider)
         change = model.capacities(rule(other)) - before
-        best_change = model.capacities(planner.act(other["belief"])) - best_before
+        best_change = model.capacities(optimal(other)) - best_before
         growth = (other["belief"] - state["belief"])[:, [2 + service]]
         clear = abs(best_change) > 0.01 * growth + _resolution(model)
         cases = {"belief": state["belief"], "other_belief": other["belief"]}

@@ -88,8 +88,8 @@ def average(
     profits: Callable[[np.ndarray], np.ndarray],
     spreads: Sequence[Spread],
     tolerance: Callable[[float], float],
-) -> tuple[float, float, int]:
-    """The mean of `profits(beliefs)`, its error, and the number of beliefs tried.
+) -> tuple[float, float]:
+    """The mean of `profits(beliefs)` and its error.
 
     The lattice doubles until the error is within `tolerance(mean)`, or it has `MOST_POINTS`.
     """
@@ -110,6 +110,6 @@ def average(
         answers = (np.linalg.pinv(products, 1e-14, hermitian=True) @ targets)[:, 0, 0]
         mean, error = float(answers.mean()), float(4 * answers.std(ddof=1) / math.sqrt(COPIES))
         if error <= tolerance(mean) or size == MOST_POINTS:
-            return mean, error, COPIES * size
+            return mean, error
         size *= 2
         indices = np.arange(1, size, 2)

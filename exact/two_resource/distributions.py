@@ -46,8 +46,7 @@ def plan(env: Any, demands: Sequence[Any], capacities: Sequence[float] | None = 
 
     Only the costs come from `env`: any capacities from zero up may be bought, and a resource that
     does not pay gets exactly zero. With `capacities`, the plan is those and what they can expect.
-
-    >>> plan(gym.make("TwoResource-v0"), [scipy.stats.norm(130, 22), scipy.stats.gamma(36, 0, 4)])
+    For example, `plan(env, [scipy.stats.norm(130, 22), scipy.stats.gamma(36, scale=4)])`.
     """
     (gain1, gain2), gain12, shortage_costs, costs, _ = two_resource_model(env).market
     if np.shape(demands) != (2,):

@@ -30,7 +30,7 @@ def normal_planner(model: TwoResource) -> Planner:
 def full_information(model: TwoResource) -> float:
     """The mean best profit over the prior, raised by its numerical error to stay a bound."""
     planner, spreads = normal_planner(model), [truths(prior) for prior in model.priors]
-    mean, error, _ = mean_profit(model, lambda truth: planner.unrestricted(truth).profit, spreads)
+    mean, error = mean_profit(model, lambda truth: planner.unrestricted(truth).profit, spreads)
     return mean + error
 
 

@@ -35,7 +35,8 @@ class TwoResourceSolution(Solution):
             check_size(size**2, memory=0, operations=operations, reduce="grid_size")
         self.model, self._planner = model, Planner(model, model.market)
         spreads = [forecasts(prior) for prior in model.priors]
-        self.value, self.error, self.states = mean_profit(
+        self.states = model.market.tables.size
+        self.value, self.error = mean_profit(
             model, lambda beliefs: self.plan({"belief": beliefs}).profit, spreads
         )
         if model.actions == "continuous":
@@ -66,8 +67,8 @@ class TwoResourceSolution(Solution):
 
 def mean_profit(
     model: TwoResource, profits: Callable[[np.ndarray], np.ndarray], spreads: Sequence[Spread]
-) -> tuple[float, float, int]:
-    """The mean of `profits(beliefs)`, its error, and the number of beliefs tried."""
+) -> tuple[float, float]:
+    """The mean of `profits(beliefs)` and its error."""
     # A size for the sums of money involved, since the mean itself can be near zero.
     sizes = [prior.mean + prior.location_scale + prior.typical_scale for prior in model.priors]
     stakes = float(np.add(model.params.prices, model.params.shortage_costs) @ sizes)
@@ -76,7 +77,7 @@ def mean_profit(
     def tolerance(mean: float) -> float:
         return ACCURACY * max(abs(mean), stakes / 10) - allowance
 
-    mean, error, count = average(profits, spreads, tolerance)
+    mean, error = average(profits, spreads, tolerance)
     if error > 10 * tolerance(mean):
         warnings.warn(f"The mean profit settled only to {error:.2g}.", stacklevel=5)
-    return mean, error + allowance, count
+    return mean, error + allowance
