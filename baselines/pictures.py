@@ -44,6 +44,8 @@ def draw(columns: Mapping[str, Sequence[Heatmap]]) -> Figure:
     for axes, maps in zip(grid, rows, strict=True):
         values = np.concatenate([panel.values[np.isfinite(panel.values)] for panel in maps])
         low, high = (values.min(), values.max()) if len(values) else (0, 1)
+        if low == high:  # matplotlib would widen the range of only the panel with the color bar.
+            low, high = low - 0.5, high + 0.5
         for axis, panel in zip(axes, maps, strict=True):
             mesh = axis.pcolormesh(
                 _edges(panel.x), _edges(panel.y), panel.values, vmin=low, vmax=high, rasterized=True

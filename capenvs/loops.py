@@ -4,12 +4,11 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numba import types
 from numba.experimental import structref
 
-from capenvs.jit import compiled, fingerprint, kernel
+from capenvs.jit import compiled, kernel
 from capenvs.model import Kernels
 
 REWARD_MODES = ("realized", "expected", "centered")
@@ -145,13 +144,4 @@ def loops_for(kernels: Kernels) -> Loops:
         for row in range(len(states)):
             mask_one(rules, states[row], allowed[row])
 
-    stamp = fingerprint([*kernels, _observe])
-
-    def build(loop: Callable[..., Any]) -> Any:
-        if stamp is None:
-            return numba.njit(loop, error_model="numpy")
-        # numba names cache files after the function: give each version of each model its own.
-        loop.__qualname__ = f"{loop.__name__}_{stamp}"
-        return compiled(loop)
-
-    return Loops(build(bind), build(restart), build(advance), build(repair), build(mask))
+    return Loops(*(compiled(loop, kernels) for loop in (bind, restart, advance, repair, mask)))
