@@ -10,6 +10,7 @@ from baselines.upgrade.capacities import choose_capacities
 from baselines.upgrade.cec import cec
 from baselines.upgrade.policies import Allocation, decide, greedy, step_limit
 from baselines.upgrade.rcec import rcec
+from capenvs.fields import State
 from capenvs.upgrade.model import Upgrading
 
 
@@ -39,7 +40,7 @@ def _buying(allocation: Allocation, usual: str) -> Callable[..., Rule]:
     return build
 
 
-def _never(model: Upgrading, state: dict[str, np.ndarray], steps: int) -> np.ndarray:
+def _never(model: Upgrading, state: State, steps: int) -> np.ndarray:
     return np.zeros_like(state["stock"])
 
 

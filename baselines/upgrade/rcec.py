@@ -1,4 +1,8 @@
-"""Refined certainty equivalence control: rationing against a future of mean demand."""
+"""Refined certainty equivalence control: rationing against a future of mean demand.
+
+In that future upgrades are greedy, so a queue takes all spare stock one period later. RCEC thus
+protects about one period's demand, and loses more the finer a season is divided.
+"""
 
 import numpy as np
 

@@ -38,6 +38,11 @@ class Upgrading(Model[UpgradeParams]):
     normal demand. `solution.protection_levels(period)` gives the levels of Definition 1, which
     need not fall over time.
 
+    With replenishment every season is solved from every leftover stock, so the base-stock rule is
+    found and not assumed, and `solution.levels` holds the first purchase. Rationing keeps its
+    structure only if classes and products are still in order once terminal value (10) is counted,
+    which A1 to A3 alone do not ensure. The crystal ball sees a season only after buying for it.
+
     Four classes of ten units are within reach, and five are not. Grading then compares each
     episode with the `crystal-ball` bound, the profit of a firm that foresees all demand.
     `exact.bounds` gives its mean exactly for Poisson demand. For other demand it gives a sample
@@ -285,13 +290,6 @@ class UpgradeReplenish(Upgrading):
 
     `learning` has two classes and two regimes, `paper` is the same with known demand, and
     `three-classes` is larger. The paper prints no instance, so the numbers are our own.
-
-    ## Solver
-
-    Every season is solved, from every leftover stock, so the base-stock rule is found and not
-    assumed: `solution.levels` holds the first purchase. Rationing keeps its proven structure only
-    if classes and products are still in order once terminal value (10) is counted, which A1 to A3
-    alone do not ensure. The crystal ball foresees a season's demand only after the purchase (16).
     """
 
     params: ReplenishParams

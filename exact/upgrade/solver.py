@@ -113,7 +113,7 @@ class UpgradeSolution(Solution):
         stages = state.get("season", 1) * stride + state["period"]
         for stage in np.unique(stages).tolist():
             season, period = divmod(stage, stride)
-            if (period == 0 and not self._model.replenish) or season > self._model.seasons:
+            if season > self._model.seasons:
                 continue  # The episode is over, and any action will do.
             rows = np.flatnonzero(stages == stage)
             yield season, period, rows, take(state, rows)
