@@ -8,6 +8,7 @@ from baselines.family import Heuristic, Rule
 from baselines.pricing.static import best_plan
 from capenvs.actions import nearest
 from capenvs.fields import State, take
+from capenvs.limits import check_limit
 from capenvs.pricing.model import Pricing
 from exact.pricing.costs import adjustment_cost, mean_stock_costs
 from exact.pricing.solution import PricingSolution
@@ -44,6 +45,10 @@ def static(model: Pricing) -> Rule:
 
 
 def myopic(model: Pricing) -> Rule:
+    lowest, highest = model.noise.span
+    entries = model.level_count * len(model.prices) * len(model.params.prior)
+    stocks = model.level_count + model.steps_per_unit * (max(model.params.intercepts) + highest)
+    check_limit("solver_bytes", 32 * (entries + stocks * (highest - lowest)), model.size_keywords)
     params, levels = model.params, np.arange(model.level_count)
     demands = model.base_demand(model.prices)
     upkeep = (params.overhead_cost - params.discount * params.capacity_resale) * model.levels
@@ -71,7 +76,7 @@ def myopic(model: Pricing) -> Rule:
         return np.column_stack([capacity, production, profits[each, production].argmax(axis=1)])
 
     def rule(state: State) -> np.ndarray:
-        size = max(2**21 // (len(levels) * len(model.prices) * len(params.prior)), 1)
+        size = max(2**21 // entries, 1)
         starts = range(0, len(state["period"]), size)
         return np.vstack([decide(take(state, slice(start, start + size))) for start in starts])
 

@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from capenvs.jit import compiled
+from capenvs.limits import check_limit
 from capenvs.pricing.model import Pricing
+from capenvs.pricing.noise import least, most
 from exact.pricing.costs import adjustment_cost
 
 _EXHAUSTIVE = 20_000  # More plans than this are searched on a grid that closes in on the best.
@@ -25,13 +27,15 @@ class Plan(NamedTuple):
 
 @lru_cache(maxsize=64)
 def best_plan(model: Pricing) -> Plan:
+    """The best plan whose level is not negative."""
     top = model.level_count - 1
     if model.carries_stock:
         # No stock after production can be higher, so a higher level acts the same.
         rises = top - model.to_steps(model.base_demand(model.prices[-1:]))[:-1, 0]
         top += max(model.to_steps(model.initial_inventory) + rises.cumsum().max(initial=0), 0)
-    value = _Valuer(model)
     spans = [range(model.level_count), range(len(model.prices)), range(top + 1)]
+    _check_size(model, min(prod(map(len, spans)), _EXHAUSTIVE))
+    value = _Valuer(model)
     while prod(map(len, spans)) > _EXHAUSTIVE:
         strides = [-(-len(span) // _GRID) for span in spans]
         grid = [[*span[:-1:stride], span[-1]] for span, stride in zip(spans, strides, strict=True)]
@@ -41,6 +45,19 @@ def best_plan(model: Pricing) -> Plan:
             for at, span, stride in zip(best, spans, strides, strict=True)
         ]
     return Plan(*max(product(*spans), key=value))
+
+
+def _check_size(model: Pricing, plans: int) -> None:
+    lowest, highest = model.noise.span
+    totals = model.noise.possible_means * (model.max_steps if model.carries_stock else 1)
+    stocks = model.steps_per_unit * (most(totals) - least(totals) + 1).sum()
+    noises = highest - lowest + 1.0
+    check_limit(
+        "solver_bytes",
+        32 * (model.level_count + stocks + noises * len(totals)),
+        model.size_keywords,
+    )
+    check_limit("solver_operations", plans * model.max_steps * stocks * noises, model.size_keywords)
 
 
 class _Valuer:

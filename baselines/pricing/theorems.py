@@ -2,7 +2,8 @@
 
 Each check looks at sheets: for one period and running sum, the policy's decision at each capacity
 and each stock or previous price. The proofs are for continuous quantities, so a lattice can break
-them even for the optimal policy. Such a case is reported like any other.
+them even for the optimal policy. Such a case is reported like any other. A breach that comes only
+from the choice among optimal actions is not.
 """
 
 from collections.abc import Callable
@@ -37,6 +38,7 @@ class _Sheets:
         self.actions = rule(self.state)
         parts = self.actions.astype(np.int64).T.reshape(3, *self.shape)
         self.capacity, self.production, self.choice = parts
+        self.counted = np.ones(self.shape, dtype=bool)  # The cases to compare others with.
 
     @cached_property
     def stock(self) -> np.ndarray:
@@ -50,7 +52,7 @@ class _Sheets:
         group = np.arange(self.shape[0])[:, None, None] * self.model.level_count + self.capacity
         groups, ranks = (np.unique(key, return_inverse=True)[1] for key in (group, order))
         least = np.full((groups.max() + 1, ranks.max() + 2), np.inf)
-        np.minimum.at(least, (groups, ranks + 1), values)
+        np.minimum.at(least, (groups, ranks + 1), np.where(self.counted, values, np.inf))
         return np.minimum.accumulate(least, axis=1)[groups, ranks + (not strictly)]
 
 
@@ -60,7 +62,8 @@ _Breaches: TypeAlias = Callable[[_Sheets], np.ndarray]
 
 def _target_interval(sheets: _Sheets) -> np.ndarray:
     low, high = sheets.capacity[:, :1], sheets.capacity[:, -1:]
-    return (sheets.capacity != np.clip(sheets.before, low, high)) | (low > high)
+    known = sheets.counted[:, :1] & sheets.counted[:, -1:]
+    return known & ((sheets.capacity != np.clip(sheets.before, low, high)) | (low > high))
 
 
 def _base_stock(sheets: _Sheets) -> np.ndarray:
@@ -82,7 +85,8 @@ def _price_falls(sheets: _Sheets) -> np.ndarray:
 
 def _interval_falls(sheets: _Sheets) -> np.ndarray:
     edges = np.isin(sheets.before, sheets.before[[0, -1]])
-    return edges & (sheets.capacity > np.minimum.accumulate(sheets.capacity, axis=2))
+    least = np.minimum.accumulate(np.where(sheets.counted, sheets.capacity, np.inf), axis=2)
+    return edges & (sheets.capacity > least)
 
 
 def _value_submodular(sheets: _Sheets) -> np.ndarray:
@@ -96,7 +100,8 @@ def _check(breaches: _Breaches, model: Pricing, rule: Rule) -> Evidence:
     sheets = _Sheets(model, rule)
     violated = breaches(sheets)
     if violated.any():
-        violated &= ~_only_ties(breaches, sheets)[:, None, None]
+        sheets.counted = ~_ties(sheets)
+        violated = breaches(sheets) & sheets.counted
     shown = ("period", "belief", "capacity", "inventory" if model.carries_stock else "price")
     cases = {name: sheets.state[name] for name in shown} | {
         "chosen_capacity": model.levels[sheets.capacity.ravel()],
@@ -106,14 +111,15 @@ def _check(breaches: _Breaches, model: Pricing, rule: Rule) -> Evidence:
     return Evidence(violated.ravel(), cases)
 
 
-def _only_ties(breaches: _Breaches, sheets: _Sheets) -> np.ndarray:
-    """The sheets on which the policy is optimal, and so is another that has the structure."""
+def _ties(sheets: _Sheets) -> np.ndarray:
+    """The cases with several optimal actions, on sheets where the policy is optimal throughout."""
     try:
         solution = exact.solve(sheets.model)
         regrets = solution.regret(sheets.state, sheets.actions).reshape(sheets.shape)
+        tied = solution.tied(sheets.state).reshape(sheets.shape)
     except exact.UnsolvableError:
-        return np.zeros(sheets.shape[0], dtype=bool)
-    return ~((regrets > 0) | breaches(_Sheets(sheets.model, solution.act))).any(axis=(1, 2))
+        return np.zeros(sheets.shape, dtype=bool)
+    return tied & ~regrets.any(axis=(1, 2), keepdims=True)
 
 
 def theorems(model: Pricing) -> list[Theorem]:

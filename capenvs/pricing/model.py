@@ -52,7 +52,7 @@ class Pricing(Model[PricingParams]):
         "adjustment": "The cost of added capacity, or the return on shed capacity.",
         "settlement": "After the last period: the sale of capacity, less any charge on stock.",
     }
-    size_keywords = "max_capacity, noise_means, the number of intercepts or prices, 1/lattice_step"
+    size_keywords = "max_capacity, noise_means, the horizon, the prices or the lattice's fineness"
     carries_stock: ClassVar[bool]  # If not, the price can only fall.
 
     @property
@@ -220,7 +220,8 @@ class PriceInventory(Pricing):
 
     The theorems are proven for continuous quantities. Where one step in price moves demand by
     several lattice steps, the optimal policy can break each of them: in `figure1` it has no target
-    interval at some stocks. The checks then still run and report this, with `proven=False`.
+    interval at some stocks. The checks then still run and report this, with `proven=False`. With
+    steps of one, exceptions are rare, and have been seen only with no noise at all.
     """
 
     presets = INVENTORY_PRESETS

@@ -4,12 +4,13 @@ Ties go to the least capacity, then the least production, then the highest price
 states keeps the policy as monotone as the theorems allow.
 """
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from capenvs.fields import State, take
+from capenvs.lookup import choose
 from capenvs.pricing.model import Pricing
 from capenvs.pricing.noise import TAIL
 from exact.pricing.costs import adjustment_cost, stock_cost
@@ -20,6 +21,8 @@ from exact.solution import Solution
 
 _TIE = 1e-12  # Of the sums at stake: far above rounding, and far below any accuracy asked for.
 _CHUNK = 2**20  # Decisions compared at once.
+# A way to settle ties: for each row of values, the index of one of the best.
+_Pick: TypeAlias = Callable[[np.ndarray], np.ndarray]
 
 
 class PricingSolution(Solution):
@@ -85,13 +88,11 @@ class PricingSolution(Solution):
         return values
 
     def act(self, state: Mapping[str, Any]) -> np.ndarray:
-        state = self._complete(state)
-        actions = np.empty((len(state["period"]), 3))
-        productions = np.arange(self._model.level_count)
-        for now, rows, place in self._places(state):
-            place[1] = actions[rows, 0] = self._best_capacity(now, place)
-            actions[rows, 1:] = self._operate(now, place, productions, limited=True)
-        return actions
+        return self._decide(state, self._first_best)
+
+    def tied(self, state: Mapping[str, Any]) -> np.ndarray:
+        """Whether each state has more than one optimal action."""
+        return np.any(self.act(state) != self._decide(state, self._last_best), axis=1)
 
     def regret(self, state: State, actions: np.ndarray) -> np.ndarray:
         best = self.values(state)
@@ -129,13 +130,15 @@ class PricingSolution(Solution):
         stocks, prices = np.empty((2, len(state["period"])))
         for now, rows, place in self._places(state):
             candidates = self._tables.base_stocks(now)
-            stock, choice = self._operate(now, place, candidates, limited=False).T
+            stock, choice = self._operate(now, place, self._first_best, candidates).T
             never = (stock == candidates[0]) & model.carries_stock
             stocks[rows] = np.where(never, -np.inf, stock / model.steps_per_unit)
             prices[rows] = model.prices[choice]
         return stocks, prices
 
     def _complete(self, state: Mapping[str, Any]) -> State:
+        for name in state:
+            choose("state entry", name, [field.name for field in self._model.fields])
         parts = np.broadcast_arrays(*(state.get(name, at) for name, at in self._start.items()))
         whole = dict(zip(self._start, map(np.ravel, parts), strict=True))
         periods, capacities = whole["period"], self._model.to_steps(whole["capacity"])
@@ -165,22 +168,31 @@ class PricingSolution(Solution):
         values = self._tables.held[now][row, :, column] - adjustment_cost(self._model, changes)
         return values if self._flexible or now == 0 else np.where(changes == 0, values, -np.inf)
 
-    def _best_capacity(self, now: int, place: np.ndarray) -> np.ndarray:
+    def _decide(self, state: Mapping[str, Any], pick: _Pick) -> np.ndarray:
+        state = self._complete(state)
+        actions = np.empty((len(state["period"]), 3))
+        for now, rows, place in self._places(state):
+            place[1] = actions[rows, 0] = self._best_capacity(now, place, pick)
+            actions[rows, 1:] = self._operate(now, place, pick)
+        return actions
+
+    def _best_capacity(self, now: int, place: np.ndarray, pick: _Pick) -> np.ndarray:
         """The capacity that Theorem 1's interval gives, unless the lattice makes another better."""
         row, capacity, column = place
         held, levels, params = self._tables.held[now], self._model.levels, self._model.params
         low, high = (
-            self._first_best(held[row, :, column] - rate * levels)
+            pick(held[row, :, column] - rate * levels)
             for rate in (params.capacity_price, params.capacity_resale)
         )
         banded, values = np.clip(capacity, low, high), self._capacity_values(now, place)
         optimal = values[np.arange(len(values)), banded] >= values.max(axis=1) - self._tie
-        return np.where(optimal, banded, self._first_best(values))
+        return np.where(optimal, banded, pick(values))
 
     def _operate(
-        self, now: int, place: np.ndarray, productions: np.ndarray, limited: bool
+        self, now: int, place: np.ndarray, pick: _Pick, unlimited: np.ndarray | None = None
     ) -> np.ndarray:
-        """The best of `productions`, up to capacity if `limited`, and its price's index."""
+        """The best production, up to capacity or among `unlimited`, and its price's index."""
+        productions = np.arange(self._model.level_count) if unlimited is None else unlimited
         choices = np.arange(len(self._model.prices))[::-1]
         # Most episodes share their place with others.
         keys = np.ravel_multi_index(place, self._tables.held[now].shape)
@@ -189,11 +201,14 @@ class PricingSolution(Solution):
         for start in range(0, len(first), size):
             some = place[:, first[start : start + size], None, None]
             values = self._tables.operating(now, some, productions[:, None], choices)
-            if limited:
+            if unlimited is None:
                 values = np.where(productions[:, None] <= some[1], values, -np.inf)
-            best.append(self._first_best(values.reshape(len(values), -1)))
+            best.append(pick(values.reshape(len(values), -1)))
         made, charged = np.divmod(np.concatenate(best)[same], len(choices))
         return np.column_stack([productions[made], choices[charged]])
 
     def _first_best(self, values: np.ndarray) -> np.ndarray:
         return np.argmax(values >= values.max(axis=1, keepdims=True) - self._tie, axis=1)
+
+    def _last_best(self, values: np.ndarray) -> np.ndarray:
+        return values.shape[1] - 1 - self._first_best(values[:, ::-1])
