@@ -32,7 +32,7 @@ def books(params: PricingParams, weights: np.ndarray, carries_stock: bool) -> Bo
     margin = (price - full_cost[:, None]) * (markets - slopes * price)
 
     # A newsvendor's cost of noise with variance μ is near 0.8·sqrt(overage·underage·μ).
-    lost = full_cost * (not carries_stock)
+    lost = np.maximum(full_cost, 0) * (not carries_stock)
     stakes = (params.holding_cost + lost) * np.maximum(params.backlog_cost - lost, 0)
     mismatch = 0.8 * np.sqrt(np.outer(stakes, means)) + params.quadratic_cost * means
     return Books(

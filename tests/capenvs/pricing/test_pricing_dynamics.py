@@ -113,6 +113,12 @@ def test_centering_removes_most_of_the_variance(env_id):
     assert centered.var() < realized.var() / 20
 
 
+def test_the_center_is_finite_when_capacity_costs_more_to_shed_than_to_hold():
+    env = gym.make("Markdown-v0", reward="centered", capacity_resale=-100, discount=0.1)
+    env.reset(seed=0)
+    assert all(np.isfinite(decide(env, 3, 3, 9)[1]) for _ in range(8))
+
+
 def test_a_constant_list_follows_a_new_horizon():
     params = gym.make("Markdown-v0", intercepts=[30, 40], unit_costs=2).unwrapped.params
     assert (params.slopes, params.unit_costs) == ((1, 1), (2, 2))
