@@ -44,7 +44,7 @@ def _fingerprint(functions: list[Callable[..., Any]]) -> str | None:
         if function not in found:
             found.add(function)
             names = function.__code__.co_names
-            named = [function.__globals__.get(name) for name in names]
+            named: list[Any] = [function.__globals__.get(name) for name in names]
             modules = [value for value in named if inspect.ismodule(value)]
             named += [vars(module).get(name) for module in modules for name in names]
             pending += [f for f in named if inspect.isfunction(f) and f in _KERNELS]

@@ -17,7 +17,7 @@ from training.summary import markdown_table
 _LAST = ("Presets", "Solver", "References")
 
 
-def docstring(kind: type[Model[Any]]) -> tuple[list[str], dict[str, str]]:
+def _docstring(kind: type[Model[Any]]) -> tuple[list[str], dict[str, str]]:
     """A model's summaries, its own first, and its sections, which override those of its bases."""
     summaries: list[str] = []
     sections: dict[str, str] = {}
@@ -29,6 +29,11 @@ def docstring(kind: type[Model[Any]]) -> tuple[list[str], dict[str, str]]:
                 title: text.strip() for title, text in zip(rest[::2], rest[1::2], strict=True)
             }
     return summaries or [""], sections
+
+
+def summary(kind: type[Model[Any]]) -> str:
+    """A model's first paragraph, on one line."""
+    return " ".join(_docstring(kind)[0][0].split("\n\n")[0].split())
 
 
 def literal(value: Any) -> str:
@@ -51,7 +56,7 @@ def literal(value: Any) -> str:
 
 def page(env: Any) -> str:
     model = model_of(env)
-    summaries, sections = docstring(type(model))
+    summaries, sections = _docstring(type(model))
     ordered = {title: text for title, text in sections.items() if title not in _LAST}
     ordered["Observation"] = _observation(model)
     ordered["Info"] = markdown_table(

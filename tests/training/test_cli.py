@@ -97,11 +97,12 @@ def test_a_config_reads_the_same_however_it_was_saved(cli, tmp_path, encoding, n
         (b"periods = 5\n# Caf\xe9\n", "c.toml, line 2: byte 0xe9"),
         (b"periods = 5\nmargin = 1,5\n", "c.toml, line 2"),
         (b"periods = 5\nperiods = 6\n", "c.toml, line 2"),
+        (b"", "c.toml is empty"),
         (b"format = 2\n", "Upgrade"),
         (b"[pppo]\nsteps = 1\n", "Did you mean 'ppo'"),
         (b"#" * 2_000_000, "CAPENVS_MAX_CONFIG_BYTES"),
     ],
-    ids=["code page", "decimal comma", "twice", "newer", "table", "huge"],
+    ids=["code page", "decimal comma", "twice", "empty", "newer", "table", "huge"],
 )
 def test_an_ambiguous_config_is_explained(cli, tmp_path, content, message):
     (tmp_path / "c.toml").write_bytes(content)

@@ -49,7 +49,7 @@ def run_list(args: Namespace) -> Output:
             {
                 "id": env_id,
                 "family": kind.family,
-                "summary": " ".join(manual.docstring(kind)[0][0].split("\n\n")[0].split()),
+                "summary": manual.summary(kind),
                 "actions": list(kind.action_sets),
                 "presets": list(kind.presets),
             }

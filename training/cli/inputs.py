@@ -41,6 +41,8 @@ def _decode(data: bytes, path: Path) -> str:
 def read_config(path: Path) -> dict[str, Any]:
     check_limit("config_bytes", path.stat().st_size, f"the size of {path}")
     text = _decode(path.read_bytes(), path)
+    if not text.strip():
+        raise ValueError(f"{path} is empty. Put keywords in it, or leave --config out.")
     try:
         config = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
