@@ -6,7 +6,7 @@ from baselines.family import Heuristic, Rule
 from baselines.policies import whole_option
 from capenvs.adjust.model import Adjust
 from capenvs.fields import State
-from exact.adjust.profit import MoveCosts, period_profits
+from exact.adjust.profit import MoveCosts, lasting_profits, period_profits
 
 
 def never(model: Adjust) -> Rule:
@@ -19,15 +19,15 @@ def static(model: Adjust) -> Rule:
     if model.actions == "continuous":
         levels = np.linspace(levels[0], levels[-1], 4097)
     options = np.append(params.initial_capacity, levels)
-    profit = params.prior @ period_profits(model, options)[params.lead_time :].sum(axis=0)
+    profit = params.prior @ lasting_profits(model, options, period_profits(model, options))[0]
     best = np.argmax(profit - MoveCosts.after(model, 0).of(options - params.initial_capacity))
     target = options[best] if best else np.nan
     return lambda state: model.moves_to(np.where(state["period"] == 1, target, np.nan))
 
 
 def _follow_demand(model: Adjust, periods: list[int]) -> Rule:
-    """In each of `periods`, move to the mean demand so far, in the seasons that the move serves."""
-    seasons = model.demand.seasons[model.params.lead_time :]
+    """In each of `periods`, move to the mean sales so far, in the seasons that the move serves."""
+    seasons = model.demand.seasons[min(model.lead_times) :]
     periods = [period for period in periods if period <= model.max_steps][
         : 1 if model.single else None
     ]
@@ -36,9 +36,21 @@ def _follow_demand(model: Adjust, periods: list[int]) -> Rule:
         factors[period] = seasons[period - 1 : until - 1].mean()
 
     def rule(state: State) -> np.ndarray:
-        return model.moves_to(factors[state["period"]] * state["mean_demand"])
+        targets = factors[state["period"]] * state["mean_demand"]
+        if model.params.limit_contraction:
+            targets = np.maximum(targets, _deepest_cut(model, state))
+        return model.moves_to(targets)
 
     return rule
+
+
+def _deepest_cut(model: Adjust, state: State) -> np.ndarray:
+    least = state["position"] - state["installed"]
+    if model.actions == "continuous":
+        return least
+    return model.levels.take(
+        np.searchsorted(model.levels, least - model.resolution / 2), mode="clip"
+    )
 
 
 def two_step(model: Adjust, exploration: int = 1) -> Rule:

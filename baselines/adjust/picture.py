@@ -14,10 +14,11 @@ def picture(model: Adjust, rule: Rule) -> list[Heatmap]:
     periods = np.unique(np.linspace(1, model.max_steps, 60).round().astype(int))
     sums = expected_sums(model, demands)[0][periods - 1].T
     starts = [model.params.initial_capacity, *([] if model.single else model.levels[:1])]
+    label = "belief, as a mean demand" if model.params.censored else "mean demand so far"
     panels = []
     for start in dict.fromkeys(starts):
         targets = reached(model, rule, states(model, periods, sums, np.array(start)))
         moves = np.where(targets == start, np.nan, targets).reshape(sums.shape)
         title = f"move from {start:g} to (gray: stay)"
-        panels.append(Heatmap(title, "period", periods, "mean demand so far", demands, moves))
+        panels.append(Heatmap(title, "period", periods, label, demands, moves))
     return panels

@@ -8,7 +8,10 @@ from capenvs.fields import State
 
 
 def states(model: Adjust, period: np.ndarray, sums: np.ndarray, position: np.ndarray) -> State:
-    """States with these periods, running sums and settled positions, broadcast and flattened."""
+    """States with these periods, running sums and settled positions, broadcast and flattened.
+
+    Under censoring a sum only picks the belief: the one that demand seen in full would give.
+    """
     period, sums, position = (part.ravel() for part in np.broadcast_arrays(period, sums, position))
     demand, means = model.demand, model.params.means
     if demand.kind == "poisson":
@@ -28,7 +31,8 @@ def states(model: Adjust, period: np.ndarray, sums: np.ndarray, position: np.nda
         "running_sum": sums,
         "mean_demand": mean_demand,
         "belief": demand.belief(period - 1, sums),
-        "pipeline": np.repeat(position[:, None], model.params.lead_time, axis=1),
+        "pipeline": np.repeat(position[:, None], max(model.lead_times), axis=1),
+        "installed": position,
     }
 
 
@@ -54,4 +58,6 @@ def likely_sums(model: Adjust, most_periods: int, count: int) -> tuple[np.ndarra
 def reached(model: Adjust, rule: Rule, state: State) -> np.ndarray:
     """The position after the policy's decision in each state."""
     targets = model.targets(rule(state))
-    return np.where(abs(targets - state["position"]) > model.resolution, targets, state["position"])
+    change = targets - state["position"]
+    moved = (abs(change) > model.resolution) & model.in_time(state["period"] - 1, change)
+    return np.where(moved, targets, state["position"])

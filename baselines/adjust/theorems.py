@@ -11,11 +11,14 @@ from baselines.adjust.probes import likely_sums, reached, states
 from baselines.family import Evidence, Rule, Theorem
 from capenvs.adjust.model import Adjust
 from capenvs.fields import State
+from exact.adjust.sums import SumGrid
 
 
-def _along_beliefs(model: Adjust) -> tuple[State, tuple[int, ...]]:
-    """States before any move, by period and sum."""
+def _along_beliefs(model: Adjust, step: float = 0) -> tuple[State, tuple[int, ...]]:
+    """States before any move, by period and sum. The sums are multiples of any `step`."""
     periods, sums = likely_sums(model, 36, 101)
+    if step:
+        sums = step * np.rint(sums / step)
     return states(model, periods, sums, np.array(model.params.initial_capacity)), sums.shape
 
 
@@ -46,8 +49,11 @@ _ALL = np.array(True)
 
 
 def value_convex(model: Adjust, rule: Rule) -> Evidence:
-    state, shape = _along_beliefs(model)
     solution = exact.solve(model)
+    # Between the solver's own sums, its interpolation would pass for a lack of convexity.
+    state, shape = _along_beliefs(
+        model, solution.grid.step if isinstance(solution.grid, SumGrid) else 0
+    )
     values = solution.decision_values(state, rule(state)).reshape(shape)
     belief = state["belief"][:, np.flatnonzero(model.params.prior)[0]].reshape(shape)
     span = belief[:, 2:] - belief[:, :-2]
@@ -102,6 +108,17 @@ def fixed_cost_regions(model: Adjust, rule: Rule) -> Evidence:
     return _evidence(out_of_order | scattered, state, _ALL, target=targets)
 
 
+def _why_no_regions(model: Adjust) -> str | None:
+    """Why nothing is proven of where several adjustments lead from each position."""
+    if model.hurdle:
+        return "nothing is proven with a hurdle"
+    if model.params.censored:
+        return "nothing is proven when capacity decides what is learned"
+    if model.pipeline_matters:
+        return "the thresholds depend on the pipeline, which differs with the position"
+    return None
+
+
 def theorems(model: Adjust) -> list[Theorem]:
     params = model.params
     if model.single:
@@ -128,9 +145,9 @@ def theorems(model: Adjust) -> list[Theorem]:
                 curved or (None if model.actions == "discrete" else "it concerns discrete levels"),
             ),
         ]
-    hurdle = "nothing is proven with a hurdle" if model.hurdle else None
+    unproven = _why_no_regions(model)
     fixed = params.expansion_fixed_cost > 0 or params.contraction_fixed_cost > 0
-    no_band = hurdle or ("fixed costs break the band" if fixed else None)
+    no_band = unproven or ("fixed costs break the band" if fixed else None)
     return [
         Theorem(
             "control-band",
@@ -147,7 +164,7 @@ def theorems(model: Adjust) -> list[Theorem]:
             "It invests only below where it disinvests, and the direction with the higher fixed "
             "cost has one target (Proposition EC.3).",
             fixed_cost_regions,
-            hurdle or (None if fixed else "there are no fixed costs"),
+            unproven or (None if fixed else "there are no fixed costs"),
             proven=model.actions == "continuous",
         ),
     ]

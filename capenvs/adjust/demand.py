@@ -29,6 +29,7 @@ class Demand:
             self.slopes, offsets = types / b, -special.gammaln(means / b) - means / b * np.log(b)
         else:
             self.slopes, offsets = -0.5 / (b * types), -0.5 * (means / b + np.log(types))
+        self.period_offsets = offsets
         # Row t holds the log weights after t observations whose evidence sums to zero.
         self.offsets = np.cumsum(np.vstack([log_prior(params.prior), offsets]), axis=0)
 
@@ -65,6 +66,13 @@ class Demand:
             return means - reach, means + reach
         # Bernstein's inequality.
         return np.floor(np.maximum(means - reach, 0)), np.ceil(means + reach - np.log(tail))
+
+    def evidence(self, demands: np.ndarray, season: float) -> np.ndarray:
+        """What each of these demands adds to the running sum."""
+        if self.kind == "gamma":
+            with np.errstate(divide="ignore"):
+                return season * np.log(demands)
+        return demands if self.kind == "poisson" else demands**2 / season
 
     def evidence_moments(self, means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance of each period's evidence, at these mean demands."""

@@ -7,11 +7,14 @@ import numpy as np
 
 from capenvs.belief import normalize
 from capenvs.jit import kernel
-from capenvs.special import gammaincc, ndtr
+from capenvs.special import _bind, gammaincc, ndtr
+
+gammainc = _bind("gammainc", 2)
 
 DEMAND_KINDS = ("gamma", "poisson", "normal")
 GAMMA, POISSON, NORMAL = range(3)
-# The state's row. The belief has an entry for each type, and the pipeline follows it.
+# The state's row. The belief has an entry for each type. The pipeline follows it, then what is
+# installed if cuts are limited, and last, if demand is censored, whether capacity sold out.
 PERIOD, POSITION, ADJUSTMENTS, RUNNING_SUM, MEAN_DEMAND, LAST_DEMAND, BELIEF = range(7)
 # The chance's row: the hidden type, then each period's demand.
 HIDDEN_TYPE, DEMANDS = range(2)
@@ -21,12 +24,17 @@ MARGIN, OUTSOURCING, OVERHEAD, ADJUSTMENT = range(4)
 class Rules(NamedTuple):
     periods: int
     lead_time: int
+    contraction_lead_time: int
+    shortest_lead: int
+    longest_lead: int
+    limit_contraction: bool
+    censored: bool
     single: bool
     continuous: bool
     demand_kind: int
     dispersion: float
     margin: float
-    outsourcing_cost: float
+    shortage_cost: float
     overhead_cost: float
     expansion_cost: float
     contraction_cost: float
@@ -41,6 +49,7 @@ class Rules(NamedTuple):
     seasons_so_far: np.ndarray
     slopes: np.ndarray
     offsets: np.ndarray
+    period_offsets: np.ndarray
 
 
 @kernel
@@ -48,7 +57,7 @@ def start(rules: Rules, state: np.ndarray, chance: np.ndarray) -> None:
     state[PERIOD] = 1
     state[POSITION] = rules.initial_capacity
     _update_belief(rules, state, 0)
-    for entry in range(BELIEF + len(rules.means), len(state)):
+    for entry in range(BELIEF + len(rules.means), len(state) - rules.censored):
         state[entry] = rules.initial_capacity
 
 
@@ -59,32 +68,36 @@ def step(
     now, position = int(state[PERIOD]) - 1, state[POSITION]
 
     # 1. Stay put or move the capacity position.
-    target = _target(rules, position, action)
-    moved = target != position
+    target = _target(rules, now, position, action)
     items[ADJUSTMENT] -= _adjustment_cost(rules, position, target, state[ADJUSTMENTS])
     state[POSITION] = target
-    state[ADJUSTMENTS] += moved
-    done = (moved and rules.single) or now + 1 == rules.periods - rules.lead_time
+    state[ADJUSTMENTS] += target != position
+    done = _ends(rules, now, position, target)
 
-    # 2. Meet demand (3). With no decision left, settle all the periods to come.
+    # 2. Meet demand (3, EC.43). With no decision left, settle all the periods to come.
     for period in range(now, rules.periods if done else now + 1):
-        demand = _demand(rules, chance[DEMANDS + period])
-        capacity = _capacity(rules, state, period - now, target)
-        items[MARGIN] += rules.margin * demand
-        items[OUTSOURCING] -= rules.outsourcing_cost * max(demand - capacity, 0.0)
+        capacity = _capacity(rules, state, period - now, position, target)
+        sales = _sales(rules, chance[DEMANDS + period], capacity)
+        items[MARGIN] += rules.margin * sales
+        items[OUTSOURCING] -= rules.shortage_cost * max(sales - capacity, 0.0)
         items[OVERHEAD] -= rules.overhead_cost * capacity
-    pipeline = BELIEF + len(rules.means)
-    for ahead in range(rules.lead_time):
-        state[pipeline + ahead] = _capacity(rules, state, ahead + 1, target)
+    capacity, pipeline = _capacity(rules, state, 0, position, target), BELIEF + len(rules.means)
+    for ahead in range(rules.longest_lead):
+        state[pipeline + ahead] = _planned(rules, state, ahead + 1, position, target)
+    if rules.limit_contraction:
+        state[pipeline + rules.longest_lead] = capacity
 
-    # 3. Learn from this period's demand (1).
+    # 3. Learn from this period's sales (1, EC.42).
     draw, season = chance[DEMANDS + now], rules.seasons[now]
-    demand = _demand(rules, draw)
+    sales = _sales(rules, draw, capacity)
     state[PERIOD] += 1
-    state[LAST_DEMAND] = demand
-    state[MEAN_DEMAND] += (demand - season * state[MEAN_DEMAND]) / rules.seasons_so_far[now]
-    state[RUNNING_SUM] += _evidence(rules, draw, season)
-    _update_belief(rules, state, now + 1)
+    state[LAST_DEMAND] = sales
+    state[MEAN_DEMAND] += (sales - season * state[MEAN_DEMAND]) / rules.seasons_so_far[now]
+    if rules.censored:
+        _update_censored_belief(rules, state, now, draw, capacity)
+    else:
+        state[RUNNING_SUM] += _evidence(rules, draw, season)
+        _update_belief(rules, state, now + 1)
     return done
 
 
@@ -93,15 +106,14 @@ def expect(
     rules: Rules, before: np.ndarray, action: np.ndarray, after: np.ndarray
 ) -> tuple[float, float]:
     """The center is the profit of a firm that knows its type and holds that mean as capacity."""
-    now, target = int(before[PERIOD]) - 1, after[POSITION]
-    done = (rules.single and target != before[POSITION]) or (
-        now + 1 == rules.periods - rules.lead_time
-    )
-    mean = -_adjustment_cost(rules, before[POSITION], target, before[ADJUSTMENTS])
+    now, position, target = int(before[PERIOD]) - 1, before[POSITION], after[POSITION]
+    done = _ends(rules, now, position, target)
+    mean = -_adjustment_cost(rules, position, target, before[ADJUSTMENTS])
     center = profit = yardstick = 0.0
     last_season = last_capacity = -1.0
     for period in range(now, rules.periods if done else now + 1):
-        season, capacity = rules.seasons[period], _capacity(rules, before, period - now, target)
+        season = rules.seasons[period]
+        capacity = _capacity(rules, before, period - now, position, target)
         if season != last_season or capacity != last_capacity:
             last_season, last_capacity = season, capacity
             profit = yardstick = 0.0
@@ -117,12 +129,59 @@ def expect(
 
 
 @kernel
-def _target(rules: Rules, position: float, action: np.ndarray) -> float:
+def repair(rules: Rules, state: np.ndarray, action: np.ndarray) -> bool:
+    if not rules.limit_contraction:
+        return False
+    least, levels = _deepest_cut(rules, state), rules.levels
+    if _asked(rules, state[POSITION], action) >= least - rules.resolution:
+        return False
+    if rules.continuous:
+        action[1] = min(2 * (least - levels[0]) / (levels[-1] - levels[0]) - 1, 1.0)
+    else:
+        while action[0] < len(levels) and levels[int(action[0]) - 1] < least - rules.resolution:
+            action[0] += 1
+    return True
+
+
+@kernel
+def mask(rules: Rules, state: np.ndarray, allowed: np.ndarray) -> None:
+    least = _deepest_cut(rules, state)
+    for level in range(len(rules.levels)):
+        allowed[1 + level] = rules.levels[level] >= least - rules.resolution
+
+
+@kernel
+def _deepest_cut(rules: Rules, state: np.ndarray) -> float:
+    """The position left by removing all that is installed (EC.89)."""
+    return state[POSITION] - state[BELIEF + len(rules.means) + rules.longest_lead]
+
+
+@kernel
+def _target(rules: Rules, now: int, position: float, action: np.ndarray) -> float:
+    """A move too late to take effect is not made (EC.88)."""
+    target = _asked(rules, position, action)
+    if now + rules.longest_lead < rules.periods:
+        return target
+    return target if now + _lead(rules, position, target) < rules.periods else position
+
+
+@kernel
+def _asked(rules: Rules, position: float, action: np.ndarray) -> float:
     if rules.continuous:
         gate, share = action[0], (action[1] + 1) / 2
         level = rules.levels[0] + share * (rules.levels[-1] - rules.levels[0])
         return level if gate > 0 and abs(level - position) > rules.resolution else position
     return rules.levels[int(action[0]) - 1] if action[0] > 0 else position
+
+
+@kernel
+def _lead(rules: Rules, position: float, target: float) -> int:
+    return rules.contraction_lead_time if target < position else rules.lead_time
+
+
+@kernel
+def _ends(rules: Rules, now: int, position: float, target: float) -> bool:
+    return (rules.single and target != position) or now + 1 == rules.periods - rules.shortest_lead
 
 
 @kernel
@@ -139,15 +198,27 @@ def _adjustment_cost(rules: Rules, position: float, target: float, adjustments: 
 
 
 @kernel
-def _capacity(rules: Rules, state: np.ndarray, ahead: int, target: float) -> float:
-    """The capacity in place `ahead` periods from now, if the position stays at `target`."""
-    return state[BELIEF + len(rules.means) + ahead] if ahead < rules.lead_time else target
+def _planned(rules: Rules, state: np.ndarray, ahead: int, position: float, target: float) -> float:
+    """The pipeline `ahead` periods from now, with the move from `position` to `target` in it."""
+    if ahead >= rules.longest_lead:
+        return target
+    planned = state[BELIEF + len(rules.means) + ahead]
+    if target == position or ahead < _lead(rules, position, target):
+        return planned
+    return target + (planned - position)
 
 
 @kernel
-def _demand(rules: Rules, draw: float) -> float:
+def _capacity(rules: Rules, state: np.ndarray, ahead: int, position: float, target: float) -> float:
+    """A cut that overtakes an expansion can take the pipeline below zero, but not capacity."""
+    return max(_planned(rules, state, ahead, position, target), 0.0)
+
+
+@kernel
+def _sales(rules: Rules, draw: float, capacity: float) -> float:
     """A negative gamma draw is the logarithm of a demand too small for a float."""
-    return 0.0 if draw < 0 and rules.demand_kind == GAMMA else draw
+    demand = 0.0 if draw < 0 and rules.demand_kind == GAMMA else draw
+    return min(demand, capacity) if rules.censored else demand
 
 
 @kernel
@@ -166,8 +237,37 @@ def _update_belief(rules: Rules, state: np.ndarray, seen: int) -> None:
 
 
 @kernel
+def _update_censored_belief(
+    rules: Rules, state: np.ndarray, now: int, draw: float, capacity: float
+) -> None:
+    belief, season = state[BELIEF : BELIEF + len(rules.means)], rules.seasons[now]
+    # Rounding in the pipeline must not lift a whole capacity to the next number.
+    limit = np.ceil(capacity - 1e-9) if rules.demand_kind == POISSON else capacity
+    sold_out = _sales(rules, draw, limit) >= limit
+    state[-1] = sold_out
+    evidence = _evidence(rules, draw, season)
+    for kind in range(len(belief)):
+        if sold_out:
+            log_likelihood = np.log(_at_least(rules, season * rules.means[kind], limit))
+        else:
+            log_likelihood = rules.period_offsets[now, kind] + rules.slopes[kind] * evidence
+        belief[kind] = np.log(belief[kind]) + log_likelihood
+    normalize(belief)
+
+
+@kernel
+def _at_least(rules: Rules, mean: float, limit: float) -> float:
+    """The probability that demand reaches `limit`."""
+    if rules.demand_kind == GAMMA:
+        return gammaincc(mean / rules.dispersion, limit / rules.dispersion)
+    if rules.demand_kind == POISSON:
+        return gammainc(limit, mean) if limit > 0 else 1.0
+    return ndtr((mean - limit) / math.sqrt(rules.dispersion * mean))
+
+
+@kernel
 def _mean_profit(rules: Rules, mean: float, capacity: float) -> float:
-    """One type's term of equation 3."""
+    """One type's term of equation 3 or EC.43."""
     if rules.demand_kind == GAMMA:
         shape, point = mean / rules.dispersion, capacity / rules.dispersion
         excess = mean * gammaincc(shape + 1, point) - capacity * gammaincc(shape, point)
@@ -179,4 +279,4 @@ def _mean_profit(rules: Rules, mean: float, capacity: float) -> float:
         spread = math.sqrt(rules.dispersion * mean)
         z = (capacity - mean) / spread
         excess = spread * (math.exp(-z * z / 2) / math.sqrt(2 * math.pi) - z * ndtr(-z))
-    return rules.margin * mean - rules.outsourcing_cost * excess - rules.overhead_cost * capacity
+    return rules.margin * mean - rules.shortage_cost * excess - rules.overhead_cost * capacity

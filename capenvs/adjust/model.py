@@ -26,6 +26,19 @@ class Adjust(Model[AdjustParams]):
        `margin*D - outsourcing_cost*max(D - capacity, 0) - overhead_cost*capacity`.
     3. Bayes' rule updates the belief.
 
+    Four variants, all off by default, combine freely:
+
+    - `seasonality` multiplies each period's mean. `capenvs.adjust.bass_curve` gives a life cycle.
+    - With `censored`, demand beyond capacity is lost, and the firm sees only that it sold out. The
+      profit is `margin*min(D, capacity) - overhead_cost*capacity`. No running sum is shown, and
+      the heuristics follow mean sales, which understate demand.
+    - `contraction_lead_time` is the lead time of moves down. Decisions go on while a move either
+      way can still take effect, and asking for one that cannot is staying put. If a cut overtakes
+      an expansion and exceeds the capacity in place, capacity is zero until the expansion arrives.
+    - With `limit_contraction`, no cut may exceed `installed`: the previous period's capacity,
+      before this period's deliveries. Deeper cuts are masked, and repaired to the deepest allowed.
+      It can bind only with several adjustments and a `lead_time`.
+
     ## Action
 
     Discrete: 0 stays put, and `k` moves to `capacity_levels[k - 1]`. Continuous: a gate, which
@@ -37,6 +50,41 @@ class Adjust(Model[AdjustParams]):
     The period's profit less the cost of any move. The last reward adds all later periods.
     Centering subtracts what a firm would expect if it knew its type and held that mean as capacity.
 
+    ## Presets
+
+    - `ford`: the Ford Focus case of section 6, in months, thousand cars and million dollars.
+    - `figure1`: two close Poisson types and free moves. In `SingleAdjust-v0`, as the belief rises
+      in period 12, the best decision is down, stay, down, stay, up.
+    - `figure2`: two gamma types and costly moves. In `SingleAdjust-v0`, the set of beliefs that
+      adjust grows and then shrinks over time.
+
+    ## Solver
+
+    Backward induction on the running sum, for any number of types. With Poisson demand only tails
+    are cut, and `error` is a proven bound. Otherwise, and once Poisson means pass about 4,000,
+    the grid of sums is halved until the value settles to 1e-6 of itself, and `error` is an
+    estimate. The grid of capacities for continuous actions is treated alike. A warning says when
+    a grid stops short of that. Ties go to the shortest move. The solution also has `lower` and
+    `upper`, which are `value` less and plus `error`, and for a batch of named states
+    `targets(state)`, `decision_values(state, actions)` and `band(state)`.
+
+    With several adjustments, two lead times or a binding limit on cuts put the pipeline in the
+    state. That needs discrete actions. Each period between the two lead times multiplies the
+    tables by up to the number of levels, and so does each period of the longer lead time under a
+    limit or censoring.
+
+    Censored demand needs discrete actions and at most three types in the prior, unless there is
+    nothing to learn. It is solved on a grid of beliefs. `upper` follows from the value's
+    convexity, and `lower` is the exact return of a policy, so the optimum provably lies between.
+    The grid is refined for a few seconds at most: on `ford` the error is 5e-6 to 1e-4 of the value.
+
+    Other combinations are refused, and graded against a bound. Where the pipeline is continuous
+    or large, the bounds are looser: they drop the limit on cuts, and with two lead times they also
+    take the shorter, any capacity, and no fixed cost or hurdle.
+
+    The control band is not checked under a hurdle, censoring or a pipeline in the state. The
+    regions under fixed costs are proven only for continuous capacity.
+
     ## References
 
     Qi, Ahn and Sinha, "Capacity Investment with Demand Learning".
@@ -46,12 +94,14 @@ class Adjust(Model[AdjustParams]):
     presets = PRESETS
     action_sets = ("discrete", "continuous")
     items: ClassVar = {
-        "margin": "The margin on all demand.",
-        "outsourcing": "The cost of demand beyond capacity.",
+        "margin": "The margin on all sales.",
+        "outsourcing": "The cost of sales beyond capacity.",
         "overhead": "The cost of holding capacity.",
         "adjustment": "The cost of the move, or its salvage.",
     }
-    kernels = Kernels(dynamics.start, dynamics.step, dynamics.expect)
+    kernels = Kernels(
+        dynamics.start, dynamics.step, dynamics.expect, dynamics.repair, dynamics.mask
+    )
     size_keywords = "periods, the number of means or capacity_levels"
     single: ClassVar[bool] = False
 
@@ -60,8 +110,44 @@ class Adjust(Model[AdjustParams]):
         return getattr(self.params, "hurdle", 0.0)
 
     @property
+    def shortage_cost(self) -> float:
+        """The cost of a unit of demand beyond capacity. A lost sale costs its margin."""
+        return self.params.margin if self.params.censored else self.params.outsourcing_cost
+
+    @property
+    def lead_times(self) -> tuple[int, int]:
+        """Those of a move up and of a move down."""
+        up, down = self.params.lead_time, self.params.contraction_lead_time
+        return up, up if down is None else down
+
+    def lead_of(self, change: np.ndarray) -> np.ndarray:
+        """The lead time of each change of position."""
+        up, down = self.lead_times
+        return np.where(change < 0, down, up)
+
+    def in_time(self, elapsed: int | np.ndarray, change: np.ndarray) -> np.ndarray:
+        """Whether each change, made after `elapsed` periods, would take effect before the end."""
+        return elapsed + self.lead_of(change) < self.params.periods
+
+    @property
+    def limit_binds(self) -> bool:
+        """Whether any policy can meet the limit on cuts."""
+        (up, down), (low, high) = self.lead_times, self.capacity_range
+        possible = up > down or (up > 0 and high - low > low)
+        return self.params.limit_contraction and not self.single and possible
+
+    @property
+    def pipeline_matters(self) -> bool:
+        """Whether moves under way bear on the next one other than through the position."""
+        return self.limit_binds or (not self.single and len(set(self.lead_times)) > 1)
+
+    @property
+    def masked(self) -> bool:
+        return self.actions == "discrete" and self.params.limit_contraction
+
+    @property
     def max_steps(self) -> int:
-        return self.params.periods - self.params.lead_time
+        return self.params.periods - min(self.lead_times)
 
     @property
     def chance_size(self) -> int:
@@ -79,6 +165,13 @@ class Adjust(Model[AdjustParams]):
     def capacity_range(self) -> tuple[float, float]:
         start = self.params.initial_capacity
         return min(start, self.levels[0]), max(start, self.levels[-1])
+
+    @property
+    def pipeline_range(self) -> tuple[float, float]:
+        """Wider than `capacity_range` where moves one way overtake moves the other way."""
+        (up, down), (low, high) = self.lead_times, self.capacity_range
+        overtaken = 0 if self.single else (abs(up - down) + 1) // 2 * (high - low)
+        return (low - overtaken, high) if up > down else (low, high + overtaken)
 
     @property
     def resolution(self) -> float:
@@ -100,7 +193,9 @@ class Adjust(Model[AdjustParams]):
         # The evidence has exponential tails, so this is far beyond any sum that will be seen.
         reach = 10 * np.sqrt(variance.sum(axis=0)) + 30 * np.sqrt(variance.max(axis=0)) + 30
         sums = np.vstack([np.zeros_like(reach), mean.cumsum(axis=0)])
-        return [
+        planned = capacity | dict(zip(("low", "high"), self.pipeline_range, strict=True))
+        planned["scale"] = max(high - capacity["center"], capacity["center"] - low)
+        fields = [
             Field("period", "The period about to be decided, from 1.", 1, self.max_steps + 1,
                   center=1, whole=True),
             Field("position", "The capacity once all moves have taken effect.", **capacity),
@@ -109,29 +204,40 @@ class Adjust(Model[AdjustParams]):
             Field("running_sum", "Σd (Poisson), Σs·log d (gamma) or Σd²/s (normal): with the "
                   "period, it fixes the belief.", (sums - reach).min(), (sums + reach).max(),
                   scale=abs(sums).max() + reach.max() / 10, whole=params.demand == "poisson",
-                  shown="belief"),
-            Field("mean_demand", "Demand so far over the sum of its seasons; 0 at first.",
+                  shown="never" if params.censored else "belief"),
+            Field("mean_demand", "Sales so far over the sum of its seasons; 0 at first.",
                   min(0, (least / seasons).min()), (most / seasons).max(),
                   scale=max(params.means), shown="belief"),
-            Field("last_demand", "The previous period's demand; 0 at first.",
+            Field("last_demand", "The previous period's sales; 0 at first.",
                   min(0, least.min()), most.max(), scale=demand.means.max(), shown="raw"),
             Field("belief", "The probability of each type.", size=len(params.means),
                   shown="belief"),
-            Field("pipeline", "The capacity in each of the next `lead_time` periods, this one "
-                  "first.", size=params.lead_time, **capacity),
+            Field("pipeline", "The capacity in each period of the longer lead time, this one "
+                  "first.", size=max(self.lead_times), **planned),
         ]  # fmt: skip
+        if params.limit_contraction:
+            fields.append(Field("installed", "The previous period's capacity.", **planned))
+        if params.censored:
+            about = "1 if the previous period's demand reached capacity."
+            fields.append(Field("sold_out", about, whole=True, shown="raw"))
+        return fields
 
     def make_rules(self) -> dynamics.Rules:
         params, demand = self.params, self.demand
         return dynamics.Rules(
             periods=params.periods,
             lead_time=params.lead_time,
+            contraction_lead_time=self.lead_times[1],
+            shortest_lead=min(self.lead_times),
+            longest_lead=max(self.lead_times),
+            limit_contraction=params.limit_contraction,
+            censored=params.censored,
             single=self.single,
             continuous=self.actions == "continuous",
             demand_kind=dynamics.DEMAND_KINDS.index(params.demand),
             dispersion=demand.dispersion,
             margin=params.margin,
-            outsourcing_cost=params.outsourcing_cost,
+            shortage_cost=self.shortage_cost,
             overhead_cost=params.overhead_cost,
             expansion_cost=params.expansion_cost,
             contraction_cost=params.contraction_cost,
@@ -146,6 +252,7 @@ class Adjust(Model[AdjustParams]):
             seasons_so_far=demand.seasons.cumsum(),
             slopes=demand.slopes,
             offsets=demand.offsets,
+            period_offsets=demand.period_offsets,
         )
 
     def make_action_space(self) -> ActionSpace:
@@ -185,7 +292,7 @@ class SingleAdjust(Adjust):
 
     ## End
 
-    At the adjustment, or after period `periods - lead_time` without one.
+    At the adjustment, or after the last period in which one could still take effect.
     """
 
     single = True
@@ -196,7 +303,7 @@ class MultiAdjust(Adjust):
 
     ## End
 
-    After period `periods - lead_time`.
+    After the last period in which a move can still take effect.
     """
 
 
@@ -205,7 +312,7 @@ class HurdleAdjust(Adjust):
 
     ## End
 
-    After period `periods - lead_time`.
+    After the last period in which a move can still take effect.
     """
 
     presets = HURDLE_PRESETS

@@ -25,6 +25,16 @@ class AdjustParams(Parameters):
 
     periods: int = Field(36, ge=1, description="Length of the horizon (J).")
     lead_time: Count = Field(0, description="Periods before a move takes effect (l).")
+    contraction_lead_time: Count | None = Field(
+        None, description="Periods before a move down takes effect, if not `lead_time` (l̲)."
+    )
+    limit_contraction: bool = Field(
+        False, description="Whether a cut is limited to the capacity installed (EC.89)."
+    )
+    censored: bool = Field(
+        False,
+        description="Whether demand beyond capacity is lost and unseen, not outsourced (EC.42).",
+    )
     demand: Literal["gamma", "poisson", "normal"] = Field(
         "gamma", description="Distribution of a period's demand (F). Normal demand can be negative."
     )
@@ -36,7 +46,8 @@ class AdjustParams(Parameters):
         1.47, description="Variance over mean, for gamma and normal demand (b)."
     )
     seasonality: Positives | None = Field(
-        None, description="A multiplier on each period's mean demand (s)."
+        None,
+        description="A multiplier on each period's mean demand, such as `bass_curve` gives (s).",
     )
     margin: NonNegative = Field(1.27, description="Profit on each unit of demand (p).")
     outsourcing_cost: NonNegative = Field(
@@ -62,11 +73,12 @@ class AdjustParams(Parameters):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         self.require_same_length("means", "prior")
-        if self.lead_time >= self.periods:
-            raise ValueError(
-                f"lead_time={self.lead_time} leaves no decision in periods={self.periods}. "
-                "Make it less than periods"
-            )
+        for keyword in ("lead_time", "contraction_lead_time"):
+            if (getattr(self, keyword) or 0) >= self.periods:
+                raise ValueError(
+                    f"{keyword}={getattr(self, keyword)} leaves no time for a move in "
+                    f"periods={self.periods}. Make it less than periods"
+                )
         if self.seasonality is not None and len(self.seasonality) != self.periods:
             raise ValueError(
                 f"seasonality has {len(self.seasonality)} entries. "

@@ -1,4 +1,4 @@
-"""A period's expected profit (equation 3), and the cost of moving between positions (4, EC.44)."""
+"""A period's expected profit (equations 3 and EC.43), and the cost of a move (4 and EC.44)."""
 
 from typing import NamedTuple
 
@@ -33,8 +33,32 @@ def period_profits(model: Adjust, capacities: np.ndarray, certain: bool = False)
     excess = (
         np.maximum(means - capacities, 0) if certain else expected_excess(model, means, capacities)
     )
-    costs = params.outsourcing_cost * excess + params.overhead_cost * capacities
+    costs = model.shortage_cost * excess + params.overhead_cost * capacities
     return (params.margin * means - costs)[which]
+
+
+def lasting_profits(model: Adjust, capacities: np.ndarray, profits: np.ndarray) -> np.ndarray:
+    """By decision, type and capacity, the profit of one move from the initial capacity (EC.47).
+
+    It runs from the shorter lead time to the end. `capacities` include the initial one, and
+    `profits` are their `period_profits`.
+    """
+    shortest, longest = sorted(model.lead_times)
+    to_end = profits[::-1].cumsum(axis=0)[::-1][shortest:]
+    if shortest == longest:
+        return to_end
+    change = capacities - model.params.initial_capacity
+    unmoved = to_end[:, :, [np.argmin(abs(change))]]
+    gains = np.pad(
+        (to_end - unmoved)[longest - shortest :], [(0, longest - shortest), (0, 0), (0, 0)]
+    )
+    return np.where(model.lead_of(change) == longest, unmoved + gains, to_end)
+
+
+def committed_profit(model: Adjust, certain: bool = False) -> float:
+    """The expected profit of the first periods, which no move can change."""
+    profits = period_profits(model, np.array([model.params.initial_capacity]), certain)
+    return float(profits[: min(model.lead_times), :, 0].sum(axis=0) @ model.params.prior)
 
 
 class MoveCosts(NamedTuple):
@@ -80,3 +104,33 @@ def best_moves(
             if allowed[here]:
                 higher = max(higher, arrive[row, here] - costs.up * positions[here])
     return best
+
+
+@compiled
+def best_targets(
+    arrive: np.ndarray,
+    starts: np.ndarray,
+    positions: np.ndarray,
+    allowed: np.ndarray,
+    costs: MoveCosts,
+    tie: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The best move from each of `starts`, and its value. One row of `arrive` can serve them all.
+
+    Of moves within `tie` of the best it names the shortest, which keeps a band a band.
+    """
+    targets, best = np.empty(len(starts)), np.empty(len(starts))
+    values = np.empty(len(positions))
+    for index, start in enumerate(starts):
+        row, most = arrive[index % len(arrive)], -np.inf
+        for there in range(len(positions)):
+            change = positions[there] - start
+            up, down = costs.up_fixed + costs.up * change, costs.down_fixed - costs.down * change
+            value = row[there] - (up if change > 0 else down)
+            values[there] = value if allowed[there] and change != 0 else -np.inf
+            most = max(most, values[there])
+        best[index], shortest = most, np.inf
+        for there in range(len(positions)):
+            if values[there] >= most - tie and abs(positions[there] - start) < shortest:
+                targets[index], shortest = positions[there], abs(positions[there] - start)
+    return targets, best

@@ -6,15 +6,19 @@ sums, and for continuous actions the grid of capacities, is halved until the val
 
 import warnings
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
 from capenvs.adjust.model import Adjust
-from exact.adjust.induction import AdjustSolution, open_counts
+from exact.adjust.censored import bracket
+from exact.adjust.decisions import AdjustSolution, is_accurate, open_counts
+from exact.adjust.induction import PositionSolution
+from exact.adjust.planning import PlanSolution
+from exact.adjust.plans import Plans, check_plans
 from exact.adjust.sums import TAIL, SumGrid, SumRange
-from exact.solution import TooLargeError, check_size
+from exact.solution import TooLargeError, UnsolvableError, check_size
 
-ACCURACY = 1e-6
 _COARSEST = 2  # Grid points in one standard deviation of a period's evidence.
 _HALVINGS = 7
 
@@ -57,10 +61,15 @@ class _Instance:
         model, span = self.model, self.span
         targets = _targets(model, intervals, self.certain)
         sums = (span.high - span.low) / step + 5 if self.learning else np.ones(model.max_steps)
+        kernel = 60 * span.widest / step * self.learning
+        if model.pipeline_matters:
+            rows = float(sums @ open_counts(model))
+            transforms = 40 * len(self.types) * (1 + kernel / sums.mean()) * self.learning
+            check_plans(model, rows, sums.max() + kernel, for_each_entry=transforms)
+            return
         counted = model.single or model.hurdle > 0
         columns = (open_counts(model) - counted) * (len(targets) + 1) + counted
         states = float(sums @ columns)
-        kernel = 60 * span.widest / step * self.learning
         working = (sums.max() + kernel) * (len(targets) + len(self.types) + 3 * columns.max())
         profits = model.params.periods * len(model.params.means) * len(targets)
         transforms = len(self.types) * float((sums + kernel) @ columns)
@@ -74,14 +83,20 @@ class _Instance:
     def solve(self, step: float, intervals: int) -> AdjustSolution:
         self.check(step, intervals)
         grid = SumGrid(self.model.demand, self.types, self.span, step)
+        if self.model.pipeline_matters:
+            return PlanSolution(self.model, grid, self.plans)
         targets = _targets(self.model, intervals, self.certain)
-        return AdjustSolution(self.model, grid, targets, self.certain)
+        return PositionSolution(self.model, grid, targets, self.certain)
+
+    @cached_property
+    def plans(self) -> Plans:
+        return Plans(self.model, self.certain)
 
     def tail_bound(self) -> float:
         """The chance of meeting a cut tail, times the most that a return can then be off by."""
         params, steps = self.model.params, self.model.max_steps
-        low, high = self.model.capacity_range
-        rates = params.margin + params.outsourcing_cost
+        low, high = self.model.pipeline_range
+        rates = params.margin + self.model.shortage_cost
         period = rates * 2 * self.model.demand.means.max() + params.overhead_cost * high
         move = (params.expansion_cost + abs(params.contraction_cost)) * (high - low)
         fixed = params.expansion_fixed_cost + params.contraction_fixed_cost
@@ -91,12 +106,19 @@ class _Instance:
 def solve(model: Adjust, certain: bool = False) -> AdjustSolution:
     """The optimum; with `certain`, that of one type whose demand always equals its mean."""
     instance = _Instance(model, certain)
+    if model.params.censored and instance.learning:
+        return bracket(model)
+    if model.pipeline_matters and model.actions == "continuous":
+        raise UnsolvableError(
+            "With several adjustments, contraction_lead_time and limit_contraction are solved for "
+            "actions='discrete' only. The environment still simulates."
+        )
     spread = instance.span.spread
     exact_sums = not instance.learning or (model.demand.kind == "poisson" and spread < 64)
     exact_targets = model.actions == "discrete" or _kinks(model, certain) is not None
     # With one sum a period, a much finer grid of capacities costs nothing.
     step, intervals = 1.0, 32 if instance.learning else 1024
-    accuracy = ACCURACY if exact_sums or exact_targets else ACCURACY / 2
+    grids = (not exact_sums) + (not exact_targets)
     error, coarsest = instance.tail_bound(), spread / _COARSEST
     # An error estimate takes three grids: refuse now if the third is too large.
     instance.check(step if exact_sums else coarsest / 4, intervals * (1 if exact_targets else 4))
@@ -104,12 +126,12 @@ def solve(model: Adjust, certain: bool = False) -> AdjustSolution:
         solution = instance.solve(step, 4 * intervals)
     if not exact_sums:
         solution, fineness, change = _settle(
-            model, lambda times: instance.solve(coarsest / times, intervals), accuracy
+            model, lambda times: instance.solve(coarsest / times, intervals), grids
         )
         step, error = coarsest / fineness, error + change
     if not exact_targets:
         solution, _, change = _settle(
-            model, lambda times: instance.solve(step, intervals * times), accuracy
+            model, lambda times: instance.solve(step, intervals * times), grids
         )
         error += change
     solution.error = error
@@ -118,9 +140,12 @@ def solve(model: Adjust, certain: bool = False) -> AdjustSolution:
 
 
 def _settle(
-    model: Adjust, solve_at: Callable[[int], AdjustSolution], accuracy: float
+    model: Adjust, solve_at: Callable[[int], AdjustSolution], grids: int
 ) -> tuple[AdjustSolution, int, float]:
-    """Double a grid's fineness until the value settles: the solution, that fineness, its error."""
+    """Double a grid's fineness until the value settles: the solution, that fineness, its error.
+
+    The accuracy aimed for is shared among this many `grids`.
+    """
     values = [solve_at(1).value, solve_at(2).value]
     for halving in range(2, _HALVINGS + 1):
         try:
@@ -132,14 +157,7 @@ def _settle(
         values.append(solution.value)
         # The error falls fourfold with each halving, but unevenly: trust no single small change.
         error = max(abs(values[-1] - values[-2]), abs(values[-2] - values[-3]) / 4)
-        if error <= accuracy * max(abs(solution.value), _turnover(model) / 100):
+        if is_accurate(model, solution.value, grids * error):
             return solution, fineness, error
     warnings.warn(f"The value settled only to {error:.2g}; see solution.error.", stacklevel=5)
     return solution, fineness, error
-
-
-def _turnover(model: Adjust) -> float:
-    """A size for the sums of money at stake, in case the value itself is near zero."""
-    params = model.params
-    rate = params.margin + params.outsourcing_cost + params.overhead_cost
-    return rate * float(model.demand.means.max(axis=1).sum())

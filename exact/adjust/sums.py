@@ -9,6 +9,8 @@ import numpy as np
 from scipy import fft, special
 
 from capenvs.adjust.demand import Demand
+from capenvs.fields import State
+from exact.adjust.decisions import Located
 
 TAIL = 1e-13
 
@@ -115,8 +117,9 @@ class SumGrid:
             self.size[:] = 1
         self._kernels: dict[float, list[tuple[int, np.ndarray]]] = {}
 
-    def sums(self, period: int) -> np.ndarray:
-        return self.step * (self.first[period] + np.arange(self.size[period]))
+    def beliefs(self, period: int) -> np.ndarray:
+        sums = self.step * (self.first[period] + np.arange(self.size[period]))
+        return self.demand.belief(period, sums)
 
     def expect(self, period: int, belief: np.ndarray, values: np.ndarray) -> np.ndarray:
         """E[values at the next sum], for each of this period's sums. Rows are sums in both."""
@@ -137,13 +140,15 @@ class SumGrid:
             total += belief[:, kind, None] * given_type[:size]
         return total
 
-    def interpolate(self, period: int, table: np.ndarray, sums: np.ndarray) -> np.ndarray:
-        """The rows of this period's table at any sums."""
-        points = sums / self.step - self.first[period]
-        if self.exact or len(table) == 1:
-            return table.take(np.rint(points).astype(np.int64), axis=0, mode="clip")
-        rows, weights = cubic(points)
-        return np.einsum("kn,knp->np", weights, table.take(rows, axis=0, mode="clip"))
+    def locate(self, period: int, state: State) -> Located:
+        # Censored demand shows no sum, and comes here only when there is nothing to learn.
+        sums = state.get("running_sum", np.zeros(len(state["belief"])))
+        points, last = sums / self.step - self.first[period], self.size[period] - 1
+        if self.exact or last == 0:
+            rows, weights = np.rint(points).astype(np.int64)[None], np.ones((1, len(points)))
+        else:
+            rows, weights = cubic(points)
+        return Located(self.demand.belief(period, sums), np.clip(rows, 0, last), weights)
 
     def _kernels_at(self, period: int) -> list[tuple[int, np.ndarray]]:
         """For each type, the first grid step that the evidence can take, and each step's weight."""

@@ -48,9 +48,13 @@ def test_a_move_is_scaled_to_the_seasons_that_it_serves():
     assert made[2][0] == pytest.approx(3 * made[2][1], rel=1e-5)
 
 
-@pytest.mark.parametrize("actions", ["discrete", "continuous"])
-def test_static_is_optimal_when_there_is_nothing_to_learn(actions):
-    env = gym.make("SingleAdjust-v0", means=[15], prior=[1], lead_time=3, actions=actions)
+@pytest.mark.parametrize(
+    "keywords",
+    [{}, {"actions": "continuous"}, {"contraction_lead_time": 20}, {"censored": True}],
+    ids=str,
+)
+def test_static_is_optimal_when_there_is_nothing_to_learn(keywords):
+    env = gym.make("SingleAdjust-v0", means=[12], prior=[1], lead_time=3, **keywords)
     assert baselines.grade("static", env, 2).regret < 1e-4
     assert baselines.grade("never", env, 2).regret > 1
 
@@ -63,6 +67,19 @@ def test_the_belief_changes_the_optimal_decision():
     assert (~np.isnan(targets)).sum() > 0.25 * (state["period"] == 1).sum()
     assert np.isnan(targets[state["period"] == 4]).any()
     assert np.nanmax(targets) - np.nanmin(targets) > 3
+
+
+@pytest.mark.parametrize("actions", ["discrete", "continuous"])
+def test_heuristics_keep_within_the_limit_on_cuts(actions):
+    case = SMALL | {"periods": 6, "lead_time": 2, "initial_capacity": 0.2, "actions": actions}
+    free = gym.make("MultiAdjust-v0", **case)
+    limited = gym.make("MultiAdjust-v0", limit_contraction=True, **case)
+    grades = [
+        baselines.grade(baselines.make("fixed-interval", env, interval=1), env, 500)
+        for env in (free, limited)
+    ]
+    assert grades[1].infeasible_rate == 0
+    assert (grades[0].returns != grades[1].returns).any()
 
 
 def test_a_bad_option_is_named():

@@ -113,6 +113,9 @@ def test_raw_observations_show_the_last_demand():
     [
         ({"seasonality": (1, 2)}, "seasonality has 2 entries.*periods=4"),
         ({"seasonality": (1, 0, 1, 1)}, r"seasonality\[1\]=0"),
+        ({"contraction_lead_time": 4}, "contraction_lead_time=4.*periods=4"),
+        ({"contraction_lead_time": -1}, "contraction_lead_time=-1"),
+        ({"censored": "maybe"}, "censored='maybe'"),
         ({"dispersion": 0}, "dispersion=0"),
         ({"hurdle": -1}, "hurdle=-1"),
         ({"capacity_levels": ()}, "capacity_levels"),

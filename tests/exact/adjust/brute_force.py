@@ -38,6 +38,8 @@ def brute_force(env, cells=200, levels=None):
     params = model.params
     seasons = params.seasonality or [1] * params.periods
     levels = params.capacity_levels if levels is None else levels
+    up = params.lead_time
+    down = up if params.contraction_lead_time is None else params.contraction_lead_time
 
     @cache
     def demand(season):
@@ -54,25 +56,31 @@ def brute_force(env, cells=200, levels=None):
             short = integrate.fixed_quad(
                 lambda root: 2 * root * law.sf(capacity + root[:, None] ** 2).T, 0, 10, n=200
             )[0]
-        cost = params.outsourcing_cost
+        cost = params.margin if params.censored else params.outsourcing_cost
         return params.margin * law.mean() - cost * short - params.overhead_cost * capacity
 
     @cache
-    def outcomes(season):
-        """The probability of each observation, by type."""
+    def outcomes(season, limit):
+        """The probability of each observation, by type. All demand from `limit` up is one."""
         law = demand(season)
         if params.demand == "poisson":
             edges = np.arange(law.isf(1e-9).max()) + 0.5
         else:
             edges = np.unique(law.ppf(stats.norm.cdf(np.linspace(-4.5, 4.5, cells // 3))[:, None]))
+        if limit < np.inf:
+            last = np.ceil(limit) - 0.5 if params.demand == "poisson" else limit
+            edges = np.append(edges[edges < last], last)
         return np.diff(law.cdf(np.r_[-np.inf, edges, np.inf][:, None]), axis=0)
 
     def options(period, path, moves):
         """Each choice's cost, capacity in every period, and count of moves."""
         yield 0, path, moves
-        position, lead = path[-1], params.lead_time
+        installed = max(path[period - 1], 0) if period else params.initial_capacity
         for level in levels:
-            change = level - position
+            change = round(level - path[-1], 9)
+            lead = up if change > 0 else down
+            if params.limit_contraction and -change > installed:
+                continue
             if change == 0 or period + lead >= params.periods or (model.single and moves):
                 continue
             if change > 0:
@@ -87,11 +95,12 @@ def brute_force(env, cells=200, levels=None):
         """Each row of `weights` is the joint probability of one history and each type."""
         best = np.full(len(weights), -np.inf)
         for cost, after, count in options(period, path, moves):
-            gains = [profit(seasons[t], after[t]) for t in range(period, params.periods)]
-            if period + 1 + params.lead_time >= params.periods or (model.single and count):
+            gains = [profit(seasons[t], max(after[t], 0)) for t in range(period, params.periods)]
+            if period + 1 + min(up, down) >= params.periods or (model.single and count):
                 total = weights @ (sum(gains) - cost)
             else:
-                seen = weights[:, None] * outcomes(seasons[period])
+                limit = max(after[period], 0) if params.censored else np.inf
+                seen = weights[:, None] * outcomes(seasons[period], limit)
                 later = value(period + 1, seen.reshape(-1, weights.shape[1]), after, count)
                 total = weights @ (gains[0] - cost) + later.reshape(len(weights), -1).sum(axis=1)
             best = np.maximum(best, total)

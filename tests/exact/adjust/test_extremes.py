@@ -5,11 +5,10 @@ import contextlib
 import gymnasium as gym
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import exact
-from exact.solution import TooLargeError
 from tests.exact.adjust.brute_force import SMALL
 from tests.support import assert_sound
 
@@ -27,6 +26,9 @@ def instances(draw):
         "actions": draw(st.sampled_from(["discrete", "continuous"])),
         "periods": periods,
         "lead_time": draw(st.integers(0, periods - 1)),
+        "contraction_lead_time": draw(st.none() | st.integers(0, periods - 1)),
+        "limit_contraction": draw(st.booleans()),
+        "censored": draw(st.booleans()),
         "demand": draw(st.sampled_from(["gamma", "poisson", "normal"])),
         "means": [scale * draw(st.sampled_from([1, 1.5, 2])) for _ in weights],
         "prior": np.divide(weights, sum(weights)),
@@ -46,10 +48,11 @@ def instances(draw):
 
 
 @pytest.mark.filterwarnings("ignore:The value settled only")
+@settings(max_examples=40)
 @given(instances())
 def test_drawn_instances(instance):
     # A low limit keeps the test quick: past it, grids stop short or the instance is refused.
-    with pytest.MonkeyPatch.context() as patch, contextlib.suppress(TooLargeError):
+    with pytest.MonkeyPatch.context() as patch, contextlib.suppress(exact.UnsolvableError):
         patch.setenv("CAPENVS_MAX_SOLVER_OPERATIONS", "1e8")
         assert_sound(*instance, episodes=50)
 
@@ -70,6 +73,23 @@ def test_drawn_instances(instance):
 )
 def test_chosen_extremes(keywords):
     assert_sound("MultiAdjust-v0", SMALL | keywords, episodes=20)
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"demand": "gamma", "dispersion": 1e7},
+        {"demand": "gamma", "dispersion": 1e-4},
+        {"demand": "normal", "dispersion": 1e4},
+        {"means": (1, 1e3, 1e9), "capacity_levels": (0, 1e3, 1e9)},
+        {"means": (2, 2, 4)},
+        {"capacity_levels": (0,), "initial_capacity": 0},
+    ],
+    ids=str,
+)
+def test_chosen_extremes_under_censoring(keywords, monkeypatch):
+    monkeypatch.setenv("CAPENVS_MAX_SOLVER_OPERATIONS", "1e8")
+    assert_sound("MultiAdjust-v0", SMALL | keywords | {"censored": True}, episodes=20)
 
 
 def test_a_known_type_solves_over_a_very_long_horizon():

@@ -1,0 +1,133 @@
+"""A grid on the beliefs over two or three types, and expectations over censored sales on it.
+
+A belief has two coordinates: the lowest of three types' share, and the highest type's share of the
+other two. It is linear in each, so bilinear weights write it as a mixture of four grid beliefs.
+Knots crowd towards 0 and 1, where learning takes most beliefs.
+"""
+
+import math
+
+import numpy as np
+
+from capenvs.adjust.demand import Demand
+from capenvs.fields import State
+from capenvs.jit import compiled
+from exact.adjust.decisions import Located
+from exact.adjust.sightings import Outcomes, sightings
+
+
+@compiled
+def _between(share: float, knots: np.ndarray) -> tuple[int, float]:
+    """The knot below a share, and the weight of the one above."""
+    along = math.sqrt(share / 2) if share < 0.5 else 1 - math.sqrt((1 - share) / 2)
+    below = min(int(along * (len(knots) - 1)), len(knots) - 2)
+    return below, (share - knots[below]) / (knots[below + 1] - knots[below])
+
+
+@compiled
+def _cell(
+    lowest: float, second: float, highest: float, knots: np.ndarray
+) -> tuple[int, float, float]:
+    """For weights on the types: the first row of their cell, and how far across and along it."""
+    pair = second + highest
+    major, across = _between(lowest / (lowest + pair), knots) if lowest > 0 else (0, 0.0)
+    minor, along = _between(highest / pair, knots) if pair > 0 else (0, 0.0)
+    return major * len(knots) + minor, across, along
+
+
+@compiled
+def _cells(points: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    cells = np.empty((3, len(points)))
+    for row, (lowest, second, highest) in enumerate(points):
+        cells[0, row], cells[1, row], cells[2, row] = _cell(lowest, second, highest, knots)
+    return cells
+
+
+@compiled
+def _interpolated(
+    points: np.ndarray, knots: np.ndarray, outcomes: Outcomes, values: np.ndarray
+) -> np.ndarray:
+    expected, (masses, spans) = np.zeros(values.shape), outcomes
+    stride = len(knots) if masses.shape[1] == 3 else 0
+    for row in range(len(points)):
+        for outcome in range(len(masses)):
+            lowest = points[row, 0] * masses[outcome, 0]
+            second = points[row, 1] * masses[outcome, -2]
+            highest = points[row, 2] * masses[outcome, -1]
+            corner, across, along = _cell(lowest, second, highest, knots)
+            far = (lowest + second + highest) * across
+            near = lowest + second + highest - far
+            for plan in range(spans[outcome, 0], spans[outcome, 1]):
+                expected[row, plan] += (
+                    near * (1 - along) * values[corner, plan]
+                    + near * along * values[corner + 1, plan]
+                    + far * (1 - along) * values[corner + stride, plan]
+                    + far * along * values[corner + stride + 1, plan]
+                )
+    return expected
+
+
+@compiled
+def _rounded(
+    points: np.ndarray, knots: np.ndarray, outcomes: Outcomes, returns: np.ndarray
+) -> np.ndarray:
+    expected, (masses, spans) = np.zeros(returns.shape), outcomes
+    for row in range(len(points)):
+        for outcome in range(len(masses)):
+            lowest = points[row, 0] * masses[outcome, 0]
+            second = points[row, 1] * masses[outcome, -2]
+            highest = points[row, 2] * masses[outcome, -1]
+            corner, across, along = _cell(lowest, second, highest, knots)
+            closest = corner + len(knots) * (across > 0.5) + (along > 0.5)
+            for kind in range(masses.shape[1]):
+                mass = masses[outcome, kind]
+                for plan in range(spans[outcome, 0], spans[outcome, 1]):
+                    expected[row, kind, plan] += mass * returns[closest, kind, plan]
+    return expected
+
+
+class SimplexGrid:
+    """`fineness` intervals in each coordinate. Column k of a table is censored at capacity k."""
+
+    def __init__(
+        self, demand: Demand, types: np.ndarray, capacities: np.ndarray, fineness: int, cells: int
+    ) -> None:
+        self.types = types[np.argsort(demand.means[0, types])]
+        self._demand, self._capacities, self._cells = demand, capacities, cells
+        even = np.linspace(0, 1, fineness + 1)
+        self._knots = np.where(even < 0.5, 2 * even**2, 1 - 2 * (1 - even) ** 2)
+        lowest, highest = np.meshgrid(self._knots[: None if len(types) == 3 else 1], self._knots)
+        shares = [lowest, (1 - lowest) * (1 - highest), (1 - lowest) * highest]
+        self._points = np.column_stack([share.T.ravel() for share in shares])
+        self._sightings: dict[float, tuple[Outcomes, Outcomes]] = {}
+
+    def beliefs(self, period: int) -> np.ndarray:
+        beliefs = np.zeros((len(self._points), self._demand.means.shape[1]))
+        beliefs[:, self.types] = self._points[:, -len(self.types) :]
+        return beliefs
+
+    def expect(self, period: int, belief: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """No less than the expectation of any convex function that is at most `values`."""
+        return _interpolated(self._points, self._knots, self._outcomes(period)[1], values)
+
+    def follow(self, period: int, returns: np.ndarray) -> np.ndarray:
+        """Expected `returns` by row, type and column, when each belief is rounded to a row."""
+        return _rounded(self._points, self._knots, self._outcomes(period)[0], returns)
+
+    def locate(self, period: int, state: State) -> Located:
+        belief = state["belief"] / state["belief"].sum(axis=1, keepdims=True)
+        points = np.zeros((len(belief), 3))
+        points[:, -len(self.types) :] = belief[:, self.types]
+        corner, across, along = _cells(points, self._knots)
+        stride = len(self._knots) * (len(self.types) == 3)
+        rows = corner.astype(np.int64) + np.array([[0], [1], [stride], [stride + 1]])
+        weights = [(1 - across) * (1 - along), (1 - across) * along, across * (1 - along)]
+        return Located(belief, rows, np.array([*weights, across * along]))
+
+    def _outcomes(self, period: int) -> tuple[Outcomes, Outcomes]:
+        season = self._demand.seasons[period]
+        if season not in self._sightings:
+            self._sightings[season] = sightings(
+                self._demand, period, self.types, self._capacities, self._cells
+            )
+        return self._sightings[season]
