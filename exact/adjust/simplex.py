@@ -11,12 +11,18 @@ import numpy as np
 
 from capenvs.adjust.demand import Demand
 from capenvs.fields import State
-from capenvs.jit import compiled
+from capenvs.jit import compiled, kernel
 from exact.adjust.decisions import Located
 from exact.adjust.sightings import Outcomes, sightings
 
 
-@compiled
+@kernel
+def _joint(point: np.ndarray, masses: np.ndarray) -> tuple[float, float, float]:
+    """The probability of an outcome and each type. With two types, the first entry is zero."""
+    return point[0] * masses[0], point[1] * masses[-2], point[2] * masses[-1]
+
+
+@kernel
 def _between(share: float, knots: np.ndarray) -> tuple[int, float]:
     """The knot below a share, and the weight of the one above."""
     along = math.sqrt(share / 2) if share < 0.5 else 1 - math.sqrt((1 - share) / 2)
@@ -24,7 +30,7 @@ def _between(share: float, knots: np.ndarray) -> tuple[int, float]:
     return below, (share - knots[below]) / (knots[below + 1] - knots[below])
 
 
-@compiled
+@kernel
 def _cell(
     lowest: float, second: float, highest: float, knots: np.ndarray
 ) -> tuple[int, float, float]:
@@ -51,9 +57,7 @@ def _interpolated(
     stride = len(knots) if masses.shape[1] == 3 else 0
     for row in range(len(points)):
         for outcome in range(len(masses)):
-            lowest = points[row, 0] * masses[outcome, 0]
-            second = points[row, 1] * masses[outcome, -2]
-            highest = points[row, 2] * masses[outcome, -1]
+            lowest, second, highest = _joint(points[row], masses[outcome])
             corner, across, along = _cell(lowest, second, highest, knots)
             far = (lowest + second + highest) * across
             near = lowest + second + highest - far
@@ -74,9 +78,7 @@ def _rounded(
     expected, (masses, spans) = np.zeros(returns.shape), outcomes
     for row in range(len(points)):
         for outcome in range(len(masses)):
-            lowest = points[row, 0] * masses[outcome, 0]
-            second = points[row, 1] * masses[outcome, -2]
-            highest = points[row, 2] * masses[outcome, -1]
+            lowest, second, highest = _joint(points[row], masses[outcome])
             corner, across, along = _cell(lowest, second, highest, knots)
             closest = corner + len(knots) * (across > 0.5) + (along > 0.5)
             for kind in range(masses.shape[1]):
