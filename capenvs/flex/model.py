@@ -35,9 +35,9 @@ class FlexInvest(Model[FlexParams]):
     Both steps take a pair: continuous in [-1, 1], or each one of `grid` evenly spaced choices.
 
     In stage 1 the pair is `capacities`, each from 0 to its limit. The limits come from the
-    parameters and lie beyond the continuous optimum at every belief. In stage 2 it is
-    `price_shares`: each price over its choke price `ξ/slope`, from 1/2, which is best with ample
-    capacity, to 1, which sells nothing. No price outside that range earns more.
+    parameters and lie beyond the continuous optimum at every belief; on a grid, a whole step
+    beyond. In stage 2 it is `price_shares`: each price over its choke price `ξ/slope`, from 1/2,
+    which is best with ample capacity, to 1, which sells nothing. The best prices are in that range.
 
     `decode_action` gives both readings. `encode_action` takes either, as in
     `encode_action(capacities=(0.25, 0.1))`.
@@ -66,7 +66,7 @@ class FlexInvest(Model[FlexParams]):
     not worth buying is exactly 0, as is one below 1e-4 of the smaller mean market. Grid capacities
     are the best of all pairs. `error` is an estimate: the change in value as the quadrature is
     refined. It is under 1e-6 of the value with continuous actions, and can be a few times that on a
-    grid. Work on a grid grows as the fifth power of `grid`, and is refused from about 20.
+    grid. Work on a grid grows as the fifth power of `grid`, and is refused from about 27.
 
     The solution has `capacities(belief)`, `portfolio(belief)` and `thresholds(belief)`, each at
     the prior by default, and `region(markets, capacities)`. Thresholds are those of continuous
@@ -116,7 +116,10 @@ class FlexInvest(Model[FlexParams]):
         bounds = np.column_stack(
             [np.maximum(flexible, margin.sum(axis=1)), dedicated + margin[:, 1]]
         )
-        return bounds[markets.possible].max(axis=0)
+        # A grid goes one step further, since it may round the optimum up.
+        grid = self.params.grid
+        stretch = 1 + 1 / max(grid - 2, 1) if self.actions == "discrete" else 1
+        return stretch * bounds[markets.possible].max(axis=0)
 
     @property
     def _action_range(self) -> tuple[float, float]:

@@ -138,14 +138,16 @@ def _root(
     falling: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]],
     limit: float,
     tolerance: np.ndarray,
+    guess: float | np.ndarray = 0.0,
 ) -> np.ndarray:
     """Where each of many falling functions reaches zero in [0, limit]: exactly 0 at a corner.
 
     `falling(rows, points)` gives values and their rates of fall. This is Newton's method, which
     bisects when a step would leave the bracket.
     """
-    points, low, high = np.zeros((3, len(tolerance)))
-    high += limit
+    points = np.full(len(tolerance), guess)
+    # The bracket opens just below 0, so that the corner itself can be tried.
+    low, high = np.full_like(points, -1e-300), np.full_like(points, limit)
     rows = np.arange(len(points))
     for _ in range(_ITERATIONS):
         value, rate = falling(rows, points[rows])
@@ -155,7 +157,7 @@ def _root(
         rows, value, rate = rows[going], value[going], rate[going]
         if not len(rows):
             return points
-        newton = points[rows] + value / np.maximum(rate, abs(value) / limit)
+        newton = np.maximum(points[rows] + value / np.maximum(rate, abs(value) / limit), 0)
         inside = (low[rows] < newton) & (newton < high[rows])
         points[rows] = np.where(inside, newton, (low[rows] + high[rows]) / 2)
     raise ArithmeticError(f"The search for capacities did not settle in {_ITERATIONS} steps.")
@@ -191,8 +193,8 @@ class ContinuousInvestor:
         capacities = np.zeros((len(beliefs), 2))
 
         def gain(rows: np.ndarray, tried: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            costs = np.full(len(rows), self.costs[1])
-            second, at = self._best_dedicated(beliefs[rows], tried, costs, limits[1])
+            costs, guess = np.full(len(rows), self.costs[1]), capacities[rows, 1]
+            second, at = self._best_dedicated(beliefs[rows], tried, costs, limits[1], guess)
             capacities[rows] = np.column_stack([tried, second])
             displaced = (second > 0) * at.curvature_shared / np.maximum(at.curvature_2, 1e-300)
             return at.marginal_1 - self.costs[0], at.curvature_1 - displaced * at.curvature_shared
@@ -214,13 +216,18 @@ class ContinuousInvestor:
         crowding = _root(gain, far, 1e-11 * self.choke_prices(beliefs))
         empty = self.revenue(beliefs, np.column_stack([none, none]))
         flexible = self.revenue(beliefs, np.column_stack([crowding, none]))
-        _, dedicated = self._best_dedicated(beliefs, none, costs, far)
+        _, dedicated = self._best_dedicated(beliefs, none, costs, far, none)
         return np.array(
             [empty.marginal_1, empty.marginal_2, flexible.marginal_1, dedicated.marginal_1]
         )
 
     def _best_dedicated(
-        self, beliefs: np.ndarray, flexible: np.ndarray, costs: np.ndarray, limit: float
+        self,
+        beliefs: np.ndarray,
+        flexible: np.ndarray,
+        costs: np.ndarray,
+        limit: float,
+        guess: np.ndarray,
     ) -> tuple[np.ndarray, Revenue]:
         """The best K2 beside each K1, and the revenue there."""
         last = np.empty((6, len(beliefs)))
@@ -230,4 +237,4 @@ class ContinuousInvestor:
             last[:, rows] = at
             return at.marginal_2 - costs[rows], at.curvature_2
 
-        return _root(gain, limit, 1e-11 * self.choke_prices(beliefs)), Revenue(*last)
+        return _root(gain, limit, 1e-11 * self.choke_prices(beliefs), guess), Revenue(*last)

@@ -37,7 +37,7 @@ def _check_size(model: FlexInvest) -> None:
     states, operations = signals * regimes, 3000 * signals * regimes * rays
     if model.actions == "discrete":
         states = (signals + regimes) * grid**2
-        operations = 10 * regimes * rays * min(points + 10, 5 * grid) * grid**4
+        operations = 3 * regimes * rays * min(points + 10, 5 * grid) * grid**4
     rays, points = fan_shape(model.markets, _FINENESSES[-1])
     memory = 8 * (8 * rays * points + 2 * rays * regimes + 30 * (states + signals * regimes))
     check_size(states, memory=memory, operations=operations, reduce="grid or the number of regimes")

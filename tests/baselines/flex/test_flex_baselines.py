@@ -1,0 +1,104 @@
+"""The flexible investment heuristics and theorem checks."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import baselines
+import exact
+from baselines.rollout import visited
+from tests.support import as_policy, findings
+
+ID = "FlexInvest-v0"
+
+
+def purchases(name, env, **options):
+    """The capacities that a policy buys in some episodes."""
+    model = env.unwrapped.model
+    state = visited(model, ["random"])
+    actions = baselines.make(name, env, **options).rule(state)
+    return model.capacities(actions[state["stage"] == 1])
+
+
+def test_decentralized_buys_theorem_1s_capacities():
+    bought = purchases("decentralized", gym.make(ID, preset="paper"))
+    assert bought[0] == pytest.approx((-0.5 * np.log(0.8), -0.25 * np.log(0.4)), abs=1e-6)
+
+
+def test_only_the_learning_option_makes_decentralized_use_the_signals():
+    env = gym.make(ID)
+    assert np.ptp(purchases("decentralized", env), axis=0).max() == 0
+    in_a_boom = (-2 * np.log(0.2), -np.log(0.1))
+    assert purchases("decentralized", env, learning=True).max(axis=0) == pytest.approx(in_a_boom)
+    with pytest.raises(ValueError, match="learning='yes'"):
+        baselines.make("decentralized", env, learning="yes")
+
+
+@pytest.mark.parametrize("actions", ["continuous", "discrete"])
+def test_heuristics_keep_to_their_resources_and_lose_nothing_on_prices(actions):
+    env = gym.make(ID, actions=actions)
+    assert purchases("dedicated-only", env).any(axis=0).tolist() == [False, True]
+    assert purchases("flexible-only", env).any(axis=0).tolist() == [True, False]
+    for name in ("prior-only", "decentralized", "dedicated-only", "flexible-only"):
+        investing, pricing = baselines.grade(name, env, 300).by_step
+        assert investing > pricing == 0, name
+
+
+@pytest.mark.parametrize(
+    ("name", "keywords"),
+    [
+        ("prior-only", {}),
+        ("flexible-only", {"capacity_costs": [0.25, 0.2]}),
+        ("dedicated-only", {"capacity_costs": [0.7, 0.2]}),
+    ],
+)
+def test_a_heuristic_is_optimal_where_its_restriction_is_idle(name, keywords):
+    assert baselines.grade(name, gym.make(ID, preset="paper", **keywords), 50).regret < 1e-10
+
+
+@pytest.mark.parametrize("actions", ["continuous", "discrete"])
+def test_the_belief_often_changes_the_purchase(actions):
+    flexible = purchases("optimal", gym.make(ID, actions=actions))[:, 0]
+    assert (flexible == 0).mean() > 0.5
+    assert (flexible > 3).mean() > 0.15
+
+
+@pytest.mark.parametrize(
+    ("keywords", "applying"),
+    [
+        ({"preset": "table3.2a"}, 5),
+        ({"preset": "table3.2b"}, 4),
+        ({"preset": "table3.3"}, 4),
+        ({"preset": "paper", "capacity_costs": [0.6, 0.2]}, 4),
+        ({"preset": "paper", "capacity_costs": [0.2, 0.2]}, 3),
+        ({"correlation": 1, "market_means": [1, 1]}, 5),
+    ],
+    ids=str,
+)
+def test_the_optimum_keeps_every_theorem_that_applies(keywords, applying):
+    found = findings("optimal", gym.make(ID, **keywords)).values()
+    assert [finding.holds for finding in found if finding.applies] == [True] * applying
+
+
+@pytest.mark.parametrize(
+    ("theorem", "stage", "change"),
+    [
+        ("optimal-prices", 2, lambda actions: 0 * actions - 1),
+        ("kkt", 1, lambda actions: actions + 0.1),
+        ("threshold-rule", 1, lambda actions: np.minimum(actions, (-1, 1))),
+        ("dedicated-dominates", 1, lambda actions: 0 * actions + (0, -1)),
+        ("flexibility-substitutes", 1, lambda actions: np.maximum(actions, (-1, 1))),
+    ],
+)
+def test_each_check_fails_for_a_policy_built_to_break_it(theorem, stage, change):
+    env = gym.make(ID, preset="table3.2a")
+    solution = exact.solve(env)
+
+    def broken(state):
+        actions = solution.act(state)
+        return np.where(state["stage"][:, None] == stage, change(actions), actions)
+
+    found = findings(as_policy(env, broken), env)
+    assert found[theorem].holds is False
+    assert "capacities" in found[theorem].example
+    assert found["kkt" if stage == 2 else "optimal-prices"].holds
