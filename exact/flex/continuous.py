@@ -153,7 +153,8 @@ def _root(
         value, rate = falling(rows, points[rows])
         low[rows] = np.where(value > 0, points[rows], low[rows])
         high[rows] = np.where(value > 0, high[rows], points[rows])
-        going = (abs(value) > tolerance[rows]) & (high[rows] - low[rows] > 1e-14 * limit)
+        width = high[rows] - np.maximum(low[rows], 0)
+        going = (abs(value) > tolerance[rows]) & (width > 1e-14 * limit)
         rows, value, rate = rows[going], value[going], rate[going]
         if not len(rows):
             return points
