@@ -3,7 +3,6 @@
 Importing the package registers its environments. Everything heavy loads at the first `gym.make`.
 """
 
-from pathlib import Path as _Path
 from typing import TYPE_CHECKING, Any
 
 from capenvs.limits import LimitError
@@ -49,13 +48,11 @@ def __getattr__(name: str) -> Any:
 register("SingleAdjust-v0", "capenvs.adjust.model:SingleAdjust")
 register("MultiAdjust-v0", "capenvs.adjust.model:MultiAdjust")
 register("HurdleAdjust-v0", "capenvs.adjust.model:HurdleAdjust")
-for _family, _names in {
-    "upgrade": ["Upgrade", "UpgradeReplenish"],
-    "pricing": ["PriceInventory", "Markdown"],
-    "two_resource": ["TwoResource"],
-    "flex": ["FlexInvest"],
-    "swap": ["Swap", "SwapDynamic"],
-}.items():
-    if _Path(__file__).with_name(_family).joinpath("model.py").exists():
-        for _name in _names:
-            register(f"{_name}-v0", f"capenvs.{_family}.model:{_name}")
+register("Upgrade-v0", "capenvs.upgrade.model:Upgrade")
+register("UpgradeReplenish-v0", "capenvs.upgrade.model:UpgradeReplenish")
+register("PriceInventory-v0", "capenvs.pricing.model:PriceInventory")
+register("Markdown-v0", "capenvs.pricing.model:Markdown")
+register("TwoResource-v0", "capenvs.two_resource.model:TwoResource")
+register("FlexInvest-v0", "capenvs.flex.model:FlexInvest")
+register("Swap-v0", "capenvs.swap.model:Swap")
+register("SwapDynamic-v0", "capenvs.swap.model:SwapDynamic")

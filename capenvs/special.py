@@ -31,5 +31,7 @@ def _bind(name: str, arity: int) -> Callable[..., float]:
     return function
 
 
+betainc = _bind("betainc", 3)
+gammainc = _bind("gammainc", 2)
 gammaincc = _bind("gammaincc", 2)
 ndtr = _bind("ndtr", 1)

@@ -1,12 +1,14 @@
-"""Simpler ways to invest. All of them price optimally, so they lose in stage 1 alone."""
+"""Simpler ways to invest. All but the decentralized firm price optimally."""
 
 import numpy as np
 
 import exact
 from baselines.family import Heuristic, Rule
 from capenvs.fields import State
+from capenvs.flex.dynamics import PRICING
 from capenvs.flex.model import FlexInvest
 from exact.flex.plan import Plan
+from exact.flex.pricing import clearing_shares
 from exact.flex.solution import follow
 
 
@@ -15,14 +17,16 @@ def prior_only(model: FlexInvest) -> Rule:
     return lambda state: follow(model, state, capacities)
 
 
-def decentralized(model: FlexInvest, learning: bool = False) -> Rule:
-    if not isinstance(learning, bool | np.bool_):
-        raise ValueError(f"learning={learning!r}: should be true or false.")
-    markets, prior = model.markets, np.array([model.params.prior])
+def decentralized(model: FlexInvest) -> Rule:
+    """Section 3.2: Theorem 1's capacities, and the prices of equation 3.7."""
+    markets = model.markets
 
     def rule(state: State) -> np.ndarray:
-        beliefs = markets.belief(state["mean_signal"]) if learning else prior
-        return follow(model, state, markets.decentralized(model.params.capacity_costs, beliefs))
+        beliefs = markets.belief(state["mean_signal"])
+        bought = model.buying(markets.decentralized(model.params.capacity_costs, beliefs))
+        sales = np.minimum(state["markets"] / 2, state["capacities"])
+        prices = model.charging(clearing_shares(sales, state["markets"]))
+        return np.where(state["stage"][:, None] == PRICING, prices, bought)
 
     return rule
 
@@ -41,8 +45,8 @@ HEURISTICS = (
     ),
     Heuristic(
         "decentralized",
-        "Each resource sized for its own product (Theorem 1) under the prior, or with "
-        "`learning=True` under the belief, then optimal prices.",
+        "Each product plans alone: its own resource sized for the belief (Theorem 1), then the "
+        "best price for that resource.",
         decentralized,
         naive=True,
     ),

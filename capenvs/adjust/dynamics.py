@@ -7,9 +7,7 @@ import numpy as np
 
 from capenvs.belief import normalize
 from capenvs.jit import kernel
-from capenvs.special import _bind, gammaincc, ndtr
-
-gammainc = _bind("gammainc", 2)
+from capenvs.special import gammainc, gammaincc, ndtr
 
 DEMAND_KINDS = ("gamma", "poisson", "normal")
 GAMMA, POISSON, NORMAL = range(3)

@@ -63,8 +63,8 @@ class Adjust(Model[AdjustParams]):
     Backward induction on the running sum, for any number of types. With Poisson demand only tails
     are cut, and `error` is a proven bound. Otherwise, and once Poisson means pass about 4,000,
     the grid of sums is halved until the value settles to 1e-6 of itself, and `error` is an
-    estimate. The grid of capacities for continuous actions is treated alike. A warning says when
-    a grid stops short of that. Ties go to the shortest move. The solution also has `lower` and
+    estimate. Continuous actions add a bound on what their grid of capacities can lose. A warning
+    says when a grid stops short. Ties go to the shortest move. The solution also has `lower` and
     `upper`, which are `value` less and plus `error`, and for a batch of named states
     `targets(state)`, `decision_values(state, actions)` and `band(state)`.
 

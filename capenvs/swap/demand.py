@@ -12,10 +12,9 @@ from typing import Any
 import numpy as np
 
 from capenvs.jit import compiled, kernel
-from capenvs.special import _bind, gammaincc
+from capenvs.special import betainc, gammaincc
 from capenvs.swap.params import SwapParams
 
-betainc = _bind("betainc", 3)
 TAIL = 1e-12  # A probability that counts as negligible.
 
 

@@ -1,14 +1,16 @@
 """Choosing the grids for capacity adjustment, and measuring what they cost in accuracy.
 
 With Poisson demand only tails are cut, and the error is a proven bound. Otherwise the grid of
-sums, and for continuous actions the grid of capacities, is halved until the value settles.
+sums is halved until the value settles. For continuous actions the grid of capacities is chosen
+from a bound on the profit's curvature: nested grids can share one best point, and so hide their
+error from a comparison.
 """
 
 import warnings
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from capenvs.adjust.model import Adjust
 from exact.adjust.censored import bracket
@@ -21,6 +23,7 @@ from exact.solution import TooLargeError, UnsolvableError, check_size
 
 _COARSEST = 2  # Grid points in one standard deviation of a period's evidence.
 _HALVINGS = 7
+_INTERVALS = 32  # Of continuous capacity, while the grid of sums is chosen.
 
 
 def _kinks(model: Adjust, certain: bool) -> np.ndarray | None:
@@ -28,9 +31,34 @@ def _kinks(model: Adjust, certain: bool) -> np.ndarray | None:
     if certain:
         return model.demand.means.ravel()
     low, high = model.levels[[0, -1]]
+    least, most = model.demand.extremes(TAIL, model.demand.means)
+    low, high = max(low, least.min()), min(high, most.max())
     if model.demand.kind == "poisson" and high - low <= 2000:
         return np.arange(np.ceil(low), high)
     return None
+
+
+def _rounding_loss(model: Adjust, intervals: int) -> float:
+    """The most that is lost by rounding every optimal capacity to an even grid.
+
+    At an optimum the first-order effect vanishes. What is left of a shift by ε is at most c1 times
+    the integral, over widths up to ε, of the most probability that a window so wide can hold.
+    """
+    shift = (model.levels[-1] - model.levels[0]) / intervals / 2
+    means, b = model.demand.means[min(model.lead_times) :], model.demand.dispersion
+    if model.demand.kind == "normal":
+        window = shift / 2 / np.sqrt(2 * np.pi * b * means)
+    elif model.demand.kind == "poisson":
+        window = (shift / 2 + 1) / np.sqrt(2 * np.e * means)
+    else:
+        shape, peak = means / b, np.maximum(means - b, model.levels[0]) / b
+        density = np.exp(special.xlogy(shape - 1, peak) - peak - special.gammaln(shape)) / b
+        # Below shape 1 the density has no maximum, but the fullest window begins at zero.
+        first = np.where(shape < 1, special.gammainc(shape, shift / b), 1)
+        window = np.fmin(density * shift / 2, first)
+    return float(
+        model.shortage_cost * shift * np.minimum(window, 1).sum(axis=0) @ model.params.prior
+    )
 
 
 def _targets(model: Adjust, intervals: int, certain: bool = False) -> np.ndarray:
@@ -116,48 +144,52 @@ def solve(model: Adjust, certain: bool = False) -> AdjustSolution:
     spread = instance.span.spread
     exact_sums = not instance.learning or (model.demand.kind == "poisson" and spread < 64)
     exact_targets = model.actions == "discrete" or _kinks(model, certain) is not None
-    # With one sum a period, a much finer grid of capacities costs nothing.
-    step, intervals = 1.0, 32 if instance.learning else 1024
-    grids = (not exact_sums) + (not exact_targets)
-    error, coarsest = instance.tail_bound(), spread / _COARSEST
-    # An error estimate takes three grids: refuse now if the third is too large.
-    instance.check(step if exact_sums else coarsest / 4, intervals * (1 if exact_targets else 4))
-    if exact_sums and exact_targets:
-        solution = instance.solve(step, 4 * intervals)
-    if not exact_sums:
-        solution, fineness, change = _settle(
-            model, lambda times: instance.solve(coarsest / times, intervals), grids
-        )
-        step, error = coarsest / fineness, error + change
-    if not exact_targets:
-        solution, _, change = _settle(
-            model, lambda times: instance.solve(step, intervals * times), grids
-        )
+    error, step = instance.tail_bound(), 1.0
+    if exact_sums:
+        solution = instance.solve(step, _INTERVALS * (4 if exact_targets else 1))
+    else:
+        solution, step, change = _settle_sums(instance, grids=1 + (not exact_targets))
         error += change
-    solution.error = error
-    solution.error_kind = "bound" if exact_sums and exact_targets else "estimate"
+    if not exact_targets:
+        intervals = _fine_enough(instance, step, solution.value)
+        solution, error = instance.solve(step, intervals), error + _rounding_loss(model, intervals)
+    solution.error, solution.error_kind = error, "bound" if exact_sums else "estimate"
+    if not (exact_sums and exact_targets) and not is_accurate(model, solution.value, error / 2):
+        warnings.warn(f"The value settled only to {error:.2g}; see solution.error.", stacklevel=3)
     return solution
 
 
-def _settle(
-    model: Adjust, solve_at: Callable[[int], AdjustSolution], grids: int
-) -> tuple[AdjustSolution, int, float]:
-    """Double a grid's fineness until the value settles: the solution, that fineness, its error.
+def _settle_sums(instance: _Instance, grids: int) -> tuple[AdjustSolution, float, float]:
+    """Halve the grid of sums until the value settles: the solution, its step and its error.
 
     The accuracy aimed for is shared among this many `grids`.
     """
-    values = [solve_at(1).value, solve_at(2).value]
-    for halving in range(2, _HALVINGS + 1):
+    steps = instance.span.spread / _COARSEST / 2.0 ** np.arange(_HALVINGS + 1)
+    instance.check(steps[2], _INTERVALS)  # An estimate takes three grids: refuse before the first.
+    values = [instance.solve(step, _INTERVALS).value for step in steps[:2]]
+    for step in steps[2:]:
         try:
-            solution, fineness = solve_at(2**halving), 2**halving
+            solution, used = instance.solve(step, _INTERVALS), step
         except TooLargeError:
-            if halving == 2:
-                raise
             break
         values.append(solution.value)
         # The error falls fourfold with each halving, but unevenly: trust no single small change.
         error = max(abs(values[-1] - values[-2]), abs(values[-2] - values[-3]) / 4)
-        if is_accurate(model, solution.value, grids * error):
-            return solution, fineness, error
-    warnings.warn(f"The value settled only to {error:.2g}; see solution.error.", stacklevel=5)
-    return solution, fineness, error
+        if is_accurate(instance.model, solution.value, grids * error):
+            break
+    return solution, used, error
+
+
+def _fine_enough(instance: _Instance, step: float, value: float) -> int:
+    """The fewest intervals of capacity that lose half the error aimed for, if limits allow."""
+    model, intervals = instance.model, _INTERVALS
+    # With one sum a period, a much finer grid costs nothing.
+    while intervals < (4096 if instance.learning else 2**16):
+        if is_accurate(model, value, 2 * _rounding_loss(model, intervals)):
+            break
+        try:
+            instance.check(step, intervals * 5 // 4)
+        except TooLargeError:
+            break
+        intervals = intervals * 5 // 4
+    return intervals

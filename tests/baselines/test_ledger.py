@@ -1,16 +1,13 @@
 """The quick reproductions, as regression tests."""
 
-from pathlib import Path
-
 import pytest
 from matplotlib.figure import Figure
 
 from baselines import ledger
 
-FAMILIES = [f for f in ledger.FAMILIES if list(Path(ledger.__file__).with_name(f).glob("studies*"))]
 QUICK = [
     pytest.param(family, study, id=f"{family} {study.source}")
-    for family in FAMILIES
+    for family in ledger.FAMILIES
     for study in ledger.studies(family)
 ]
 

@@ -7,14 +7,12 @@ import gymnasium as gym
 import pytest
 
 import exact
-from tests.support import IDS, assert_simulation_agrees, every_action_set, every_id
+from tests.support import assert_simulation_agrees, every_action_set, every_id
 
 ROWS = json.loads(Path(__file__).with_name("optimal_values.json").read_text())
 
 
-@pytest.mark.parametrize(
-    "row", [row for row in ROWS if row["id"] in IDS], ids=lambda row: row["id"]
-)
+@pytest.mark.parametrize("row", ROWS, ids=lambda row: row["id"])
 def test_reference_values(row):
     solution = exact.solve(gym.make(row["id"], **row["params"]))
     assert solution.value == pytest.approx(row["value"], rel=2e-6)

@@ -12,11 +12,11 @@ from tests.support import as_policy, findings
 ID = "FlexInvest-v0"
 
 
-def purchases(name, env, **options):
+def purchases(name, env):
     """The capacities that a policy buys in some episodes."""
     model = env.unwrapped.model
     state = visited(model, ["random"])
-    actions = baselines.make(name, env, **options).rule(state)
+    actions = baselines.make(name, env).rule(state)
     return model.capacities(actions[state["stage"] == 1])
 
 
@@ -25,13 +25,13 @@ def test_decentralized_buys_theorem_1s_capacities():
     assert bought[0] == pytest.approx((-0.5 * np.log(0.8), -0.25 * np.log(0.4)), abs=1e-6)
 
 
-def test_only_the_learning_option_makes_decentralized_use_the_signals():
-    env = gym.make(ID)
-    assert np.ptp(purchases("decentralized", env), axis=0).max() == 0
+def test_the_decentralized_firm_learns_and_earns_the_papers_closed_form():
     in_a_boom = (-2 * np.log(0.2), -np.log(0.1))
-    assert purchases("decentralized", env, learning=True).max(axis=0) == pytest.approx(in_a_boom)
-    with pytest.raises(ValueError, match="learning='yes'"):
-        baselines.make("decentralized", env, learning="yes")
+    assert purchases("decentralized", gym.make(ID)).max(axis=0) == pytest.approx(in_a_boom)
+    # Alone, a product earns m²(1 - exp(-2K/m)) / (2α) - cK, and exp(-2K/m) is αc/m.
+    alone = (1 - 0.8) / 4 + 0.2 * np.log(0.8) + 0.25 * (1 - 0.4) / 2 + 0.05 * np.log(0.4)
+    grade = baselines.grade("decentralized", gym.make(ID, preset="paper"))
+    assert grade.value == pytest.approx(alone, abs=4 * grade.stderr)
 
 
 @pytest.mark.parametrize("actions", ["continuous", "discrete"])
@@ -39,7 +39,7 @@ def test_heuristics_keep_to_their_resources_and_lose_nothing_on_prices(actions):
     env = gym.make(ID, actions=actions)
     assert purchases("dedicated-only", env).any(axis=0).tolist() == [False, True]
     assert purchases("flexible-only", env).any(axis=0).tolist() == [True, False]
-    for name in ("prior-only", "decentralized", "dedicated-only", "flexible-only"):
+    for name in ("prior-only", "dedicated-only", "flexible-only"):
         investing, pricing = baselines.grade(name, env, 300).by_step
         assert investing > pricing == 0, name
 

@@ -98,3 +98,13 @@ def test_a_known_type_solves_over_a_very_long_horizon():
         return exact.solve(gym.make("MultiAdjust-v0", **SMALL | known)).value
 
     assert value(3000) - value(20) == pytest.approx(298 * (value(30) - value(20)))
+
+
+@pytest.mark.parametrize(("high", "prior"), [(19.71, [0.2, 0.8]), (22.1382, [0.9, 0.1])])
+def test_the_error_covers_a_best_capacity_between_grid_points(high, prior):
+    """Moving at once is best here, so the value rests on a single target."""
+    instance = {"means": [17.1549, high], "prior": prior}
+    solution = exact.solve(gym.make("SingleAdjust-v0", actions="continuous", **instance))
+    levels = [16.5 + step / 200 for step in range(1301)]
+    finer = exact.solve(gym.make("SingleAdjust-v0", capacity_levels=levels, **instance))
+    assert abs(solution.value - finer.value) <= solution.error <= 1e-6 * solution.value
