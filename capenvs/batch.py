@@ -1,5 +1,6 @@
 """A batch of running episodes: the one engine under both environments and the grader."""
 
+from functools import partial
 from typing import Any
 
 import numba
@@ -98,7 +99,7 @@ class Batch:
         kind = numba.typeof(handle)
         rows, chance = numba.int64[::1], numba.float64[:, ::1]
         self._restart = loops.restart.compile((kind, rows, chance))
-        self._advance = loops.advance.compile((kind,))
+        self.try_advance = partial(loops.advance.compile((kind,)), handle)
         self._handle = handle
 
     def restart(self, rows: np.ndarray, chance: np.ndarray) -> None:
@@ -110,13 +111,18 @@ class Batch:
     def advance(self) -> None:
         """Step each running episode with its row of `arrays.action`, which is left as repaired.
 
-        A bad action raises before any episode has moved.
+        A bad action raises before any episode has moved. After a `restart`, `try_advance` does
+        the same without this method's cost, and returns the bad action's row or -1.
         """
         if self._handle is None:
             self._bind()
-        row = self._advance(self._handle)
+        row = self.try_advance()
         if row >= 0:
             raise invalid(self.arrays.action[row], self.model.action_space)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"model": self.model, "view": self.view, "arrays": self.arrays, "_handle": None}
+        return {"model": self.model, "view": self.view, "arrays": self.arrays}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._bind()

@@ -33,7 +33,8 @@ def normalize(belief: np.ndarray) -> None:
     for index in range(len(belief)):
         largest = max(largest, belief[index])
     for index in range(len(belief)):
-        belief[index] = math.exp(belief[index] - largest)
+        # Any shift will do. This one avoids exp(0), a special case that the processor mispredicts.
+        belief[index] = math.exp(belief[index] - largest - 1)
         total += belief[index]
     for index in range(len(belief)):
         belief[index] /= total

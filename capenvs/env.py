@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from capenvs.actions import choices, numeric
+from capenvs.actions import choices, invalid, numeric
 from capenvs.batch import Deck, masks
 from capenvs.interface import METADATA, Interface
 from capenvs.lookup import choose
@@ -29,13 +29,16 @@ class CapacityEnv(Interface, gym.Env[np.ndarray, Any]):
         self._shape = self.action_space.shape or ()
         self._indices = 0 if self._shape else int(choices(self.model.action_space)[0])
         self._info_keys = tuple(enumerate(("profit", *self.model.items), start=PROFIT))
+        self._blank_info = dict.fromkeys(("profit", *self.model.items, "infeasible"))
         self._running = False
         self._take_views()
 
     def _take_views(self) -> None:
         arrays = self._batch.arrays
         self._action, self._observation = arrays.action[0], arrays.observation[0]
-        self._report = arrays.report[:, 0]
+        # For single numbers, a memoryview is several times quicker than NumPy.
+        self._index: Any = self._action.data
+        self._report: Any = arrays.report[:, 0].data
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -53,13 +56,14 @@ class CapacityEnv(Interface, gym.Env[np.ndarray, Any]):
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         if not self._running:
             raise gym.error.ResetNeeded("No episode is running. Call reset() before step().")
-        if type(action) in _INTEGERS and 0 <= action < self._indices:
-            self._action[0] = action
+        if type(action) in _INTEGERS and 0 <= (index := int(action)) < self._indices:
+            self._index[0] = index
         else:
             self._action[:] = numeric(action, self._shape, self.model.action_space)
-        self._batch.advance()
-        report = self._report.tolist()
-        info = {"infeasible": report[INFEASIBLE] > 0.0}
+        if self._batch.try_advance() >= 0:
+            raise invalid(self._action, self.model.action_space)
+        report, info = self._report.tolist(), self._blank_info.copy()
+        info["infeasible"] = report[INFEASIBLE] > 0.0
         for row, key in self._info_keys:
             info[key] = report[row]
         done = report[DONE] > 0.0
@@ -78,6 +82,9 @@ class CapacityEnv(Interface, gym.Env[np.ndarray, Any]):
     def __copy__(self) -> "CapacityEnv":
         # A shallow copy would share its episode with the original.
         return copy.deepcopy(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_index": None, "_report": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)

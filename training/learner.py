@@ -4,7 +4,7 @@ import random
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -134,10 +134,23 @@ def network_of(agent: Any, layers: nn.Sequential, env: LearnerEnv, settings: Set
     return Network(env.inputs, weights, settings.activation, flat, masked)
 
 
-class _EachStep(BaseCallback):
-    def __init__(self, call: Callable[[], None]) -> None:
+class _Schedule(BaseCallback):
+    """Makes a call at each step, and moves PPO's exploration on between rollouts."""
+
+    def __init__(self, settings: Settings, call: Callable[[], None]) -> None:
         super().__init__()
-        self._call = call
+        self._settings, self._call = settings, call
+
+    def _on_rollout_start(self) -> None:
+        settings, agent = self._settings, cast(Any, self.model)
+        if isinstance(settings, PPOSettings):
+            left = 1 - agent.num_timesteps / settings.steps
+            agent.ent_coef = settings.ent_coef * (left if settings.anneal else 1)
+            if settings.log_std_final is not None and hasattr(agent.policy, "log_std"):
+                fall = settings.log_std_init - settings.log_std_final
+                agent.policy.log_std.requires_grad_(False).fill_(
+                    settings.log_std_final + left * fall
+                )
 
     def _on_step(self) -> bool:
         self._call()
@@ -168,11 +181,9 @@ def learn(
         def each_step() -> None:
             steps = agent.num_timesteps
             progress(steps)
-            if isinstance(settings, PPOSettings) and settings.anneal:
-                agent.ent_coef = settings.ent_coef * max(1 - steps / settings.steps, 0)
             if due and due[0] <= steps < settings.steps:
                 due[:] = [step for step in due if step > steps]
                 snapshot()
 
-        agent.learn(settings.steps, _EachStep(each_step), log_interval=None)
+        agent.learn(settings.steps, _Schedule(settings, each_step), log_interval=None)
         snapshot()

@@ -43,7 +43,7 @@ class Settings(Parameters):
 
 
 class PPOSettings(Settings):
-    """The defaults are Stable-Baselines3's, and its documentation explains the last seven."""
+    """The defaults are Stable-Baselines3's."""
 
     masked: bool = Field(False, description="Use action masks where the environment has them.")
     n_steps: int = Field(2048, ge=2, description="Steps of each episode stream in a rollout.")
@@ -53,6 +53,9 @@ class PPOSettings(Settings):
     ent_coef: NonNegative = Field(0, description="The entropy bonus at the start.")
     max_grad_norm: Positive = Field(0.5, description="The clip on gradients.")
     log_std_init: float = Field(0, description="Log of a continuous action's first spread.")
+    log_std_final: float | None = Field(
+        None, description="If set, that log falls linearly to this, and is not learned."
+    )
 
 
 class DQNSettings(Settings):
