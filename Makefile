@@ -1,21 +1,44 @@
 PYTHON ?= python3
 BIN := .venv/bin
+READY := .venv/installed
 
-.PHONY: demo test lint
+.PHONY: demo test lint test-install docs reference ledger bench results
 
-demo: .venv/installed
+demo: $(READY)
 	$(BIN)/python examples/demo.py
 
 test: lint
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-lint: .venv/installed
+lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-.venv/installed: pyproject.toml requirements-dev.txt
+test-install: $(READY)
+	$(BIN)/pytest -q tests/installation.py
+
+docs: $(READY)
+	$(BIN)/python -m docs.generate
+
+reference: $(READY)
+	$(BIN)/python -c "from baselines.reference import regenerate; regenerate()"
+
+ledger: $(READY)
+	$(BIN)/python -c "from docs.generate import renew_ledger; renew_ledger()"
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks
+
+results: $(READY)
+	$(BIN)/capenvs benchmark --out out/results
+	$(BIN)/capenvs benchmark SingleAdjust-v0 --algorithms ppo-untuned --out out/results
+	$(BIN)/capenvs report out/results
+	cp out/results/results.csv docs/results.csv
+	$(MAKE) docs
+
+$(READY): pyproject.toml requirements-dev.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet -r requirements-dev.txt
 	$(BIN)/pip install --quiet --no-deps --editable .

@@ -4,6 +4,7 @@ from baselines.family import Evidence, Family, Heatmap, Heuristic, Theorem, regi
 from baselines.grading import Grade, grade
 from baselines.pictures import plot
 from baselines.policies import make, names
+from baselines.reference import reference_values
 from baselines.structure import Finding, check_structure
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "make",
     "names",
     "plot",
+    "reference_values",
     "register",
 ]
 

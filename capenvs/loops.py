@@ -1,6 +1,5 @@
 """The compiled loops that run a model's kernels over a batch of episodes."""
 
-from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 

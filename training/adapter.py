@@ -28,27 +28,31 @@ class Adapter(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, ended, _, info = self.envs.step(self._actions)
-        infos = self._infos(info)
+        infos = self._infos(info, observations, ended)
         if ended.any():
-            finals = self._shown(observations[ended])
-            for row, final in zip(ended.nonzero()[0].tolist(), finals, strict=True):
-                infos[row]["terminal_observation"] = final
             observations = self.envs.reset(options={"reset_mask": ended})[0]
         return self._shown(observations), rewards.astype(np.float32), ended, infos
 
     def _shown(self, observations: np.ndarray) -> np.ndarray:
         return observations
 
-    def _infos(self, info: dict[str, np.ndarray]) -> list[dict[str, Any]]:
+    def _infos(
+        self, info: dict[str, np.ndarray], observations: np.ndarray, ended: np.ndarray
+    ) -> list[dict[str, Any]]:
         keys = [key for key in info if not key.startswith("_")]
         rows = zip(*(info[key].tolist() for key in keys), strict=True)
-        return [dict(zip(keys, row, strict=True)) for row in rows]
+        infos = [dict(zip(keys, row, strict=True)) for row in rows]
+        for row in ended.nonzero()[0].tolist():
+            infos[row]["terminal_observation"] = observations[row]
+        return infos
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **keywords: Any
     ) -> list[Any]:
         result = getattr(self.envs, method_name)(*args, **keywords)
         each = method_name in ("action_masks", "render") and result is not None
+        if each and indices is None:
+            return list(result)
         return [result[row] if each else result for row in self._get_indices(indices)]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:

@@ -84,5 +84,6 @@ class LearnerEnv(Adapter):
     def _shown(self, observations: np.ndarray) -> np.ndarray:
         return self.inputs.of(observations)
 
-    def _infos(self, info: dict[str, np.ndarray]) -> list[dict[str, Any]]:
+    def _infos(self, *_: Any, **__: Any) -> list[dict[str, Any]]:
+        # No episode is truncated, so neither algorithm has a use for its last observation.
         return [{} for _ in range(self.num_envs)]

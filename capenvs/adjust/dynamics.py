@@ -48,6 +48,7 @@ class Rules(NamedTuple):
     slopes: np.ndarray
     offsets: np.ndarray
     period_offsets: np.ndarray
+    yardsticks: np.ndarray  # What centering subtracts, by period and type.
 
 
 @kernel
@@ -103,7 +104,6 @@ def step(
 def expect(
     rules: Rules, before: np.ndarray, action: np.ndarray, after: np.ndarray
 ) -> tuple[float, float]:
-    """The center is the profit of a firm that knows its type and holds that mean as capacity."""
     now, position, target = int(before[PERIOD]) - 1, before[POSITION], after[POSITION]
     done = _ends(rules, now, position, target)
     mean = -_adjustment_cost(rules, position, target, before[ADJUSTMENTS])
@@ -117,13 +117,17 @@ def expect(
             profit = yardstick = 0.0
             for kind in range(len(rules.means)):
                 share, level = before[BELIEF + kind], rules.means[kind]
-                move = _adjustment_cost(rules, rules.initial_capacity, level, 0.0)
                 profit += share * _mean_profit(rules, season * level, capacity)
-                yardstick += share * _mean_profit(rules, season * level, level)
-                yardstick -= share * move / rules.periods
+                yardstick += share * rules.yardsticks[period, kind]
         mean += profit
         center += yardstick
     return mean, center
+
+
+def yardstick(rules: Rules, season: float, level: float) -> float:
+    """A period's profit for a firm that knows its type's `level` and holds that as capacity."""
+    move = _adjustment_cost(rules, rules.initial_capacity, level, 0.0)
+    return _mean_profit(rules, season * level, level) - move / rules.periods
 
 
 @kernel

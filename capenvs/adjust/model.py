@@ -224,7 +224,7 @@ class Adjust(Model[AdjustParams]):
 
     def make_rules(self) -> dynamics.Rules:
         params, demand = self.params, self.demand
-        return dynamics.Rules(
+        rules = dynamics.Rules(
             periods=params.periods,
             lead_time=params.lead_time,
             contraction_lead_time=self.lead_times[1],
@@ -253,7 +253,11 @@ class Adjust(Model[AdjustParams]):
             slopes=demand.slopes,
             offsets=demand.offsets,
             period_offsets=demand.period_offsets,
+            yardsticks=np.empty(0),
         )
+        seasons, which = np.unique(demand.seasons, return_inverse=True)
+        table = [[dynamics.yardstick(rules, s, level) for level in params.means] for s in seasons]
+        return rules._replace(yardsticks=np.array(table)[which])
 
     def make_action_space(self) -> ActionSpace:
         if self.actions == "continuous":

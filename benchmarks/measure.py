@@ -1,0 +1,45 @@
+"""How time and memory are measured."""
+
+import platform
+import re
+import time
+import tracemalloc
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+
+from training.workers import cores
+
+
+def seconds(*works: Callable[[], object], rounds: int = 7) -> list[float]:
+    """Each work's least processor time. They take turns, so that all meet the same machine."""
+    times = []
+    for work in works * rounds:
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return [min(times[index :: len(works)]) for index in range(len(works))]
+
+
+def megabytes(work: Callable[[], object]) -> float:
+    """The peak of what a work allocates through Python, NumPy and numba."""
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def verdict(ratio: float, target: float) -> str:
+    return f"{ratio:.3g}×" + ("" if ratio >= target else f" (**misses** {target:g}×)")
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    found = re.search(r"model name\s*: (.+)", info.read_text()) if info.exists() else None
+    libraries = ", ".join(f"{n} {version(n)}" for n in ("gymnasium", "numpy", "numba", "quantecon"))
+    return (
+        f"Measured on {found[1] if found else platform.machine()} ({cores()} cores, one in use), "
+        f"with Python {platform.python_version()}, {libraries}.\n"
+    )
