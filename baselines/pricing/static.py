@@ -9,8 +9,8 @@ import numpy as np
 
 from capenvs.jit import compiled
 from capenvs.limits import check_limit
+from capenvs.poisson import least, most
 from capenvs.pricing.model import Pricing
-from capenvs.pricing.noise import least, most
 from exact.pricing.costs import adjustment_cost
 
 _EXHAUSTIVE = 20_000  # More plans than this are searched on a grid that closes in on the best.

@@ -11,9 +11,10 @@ from capenvs.actions import ActionSpace, index_on
 from capenvs.belief import draw_types
 from capenvs.fields import Field
 from capenvs.model import Kernels, Model
+from capenvs.poisson import most
 from capenvs.pricing import dynamics
 from capenvs.pricing.books import books
-from capenvs.pricing.noise import Noise, most
+from capenvs.pricing.noise import Noise
 from capenvs.pricing.params import INVENTORY_PRESETS, MARKDOWN_PRESETS, PricingParams
 
 

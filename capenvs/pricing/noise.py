@@ -5,21 +5,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from capenvs.belief import log_prior, posterior
+from capenvs.poisson import TINY_MEAN, least, most
 from capenvs.pricing.params import PricingParams
-
-TAIL = 1e-15
-_TINY = 1e-300  # Stands in for a mean of zero, which has no logarithm.
-
-
-def least(means: ArrayLike) -> np.ndarray:
-    """Counts that Poisson variables fall below with probability at most `TAIL`."""
-    return np.ceil(np.maximum(means - np.sqrt(-2 * np.log(TAIL) * np.asarray(means)), 0))
-
-
-def most(means: ArrayLike) -> np.ndarray:
-    """Counts that Poisson variables exceed with probability at most `TAIL`: Chernoff's bound."""
-    mean, exponent = np.maximum(means, _TINY), -np.log(TAIL)
-    return np.floor(mean * np.exp(1 + special.lambertw((exponent / mean - 1) / np.e).real))
 
 
 class Noise:
@@ -27,7 +14,7 @@ class Noise:
 
     def __init__(self, params: PricingParams) -> None:
         self.means = np.array(params.noise_means)
-        self.log_means = np.log(np.maximum(self.means, _TINY))
+        self.log_means = np.log(np.maximum(self.means, TINY_MEAN))
         self.log_prior = log_prior(params.prior)
         self.possible_means = self.means[np.flatnonzero(params.prior)]
 

@@ -7,25 +7,8 @@ import numpy as np
 from scipy.special import ndtr, pdtrc
 
 from capenvs.belief import log_prior, posterior
+from capenvs.poisson import first_count, most
 from capenvs.upgrade.params import UpgradeParams
-
-
-def least_count(enough: Callable[[np.ndarray], np.ndarray], means: np.ndarray) -> np.ndarray:
-    """The least counts that are `enough`, by bisection over all that these Poisson means give."""
-    low, high = np.zeros(np.shape(means), np.int64), _poisson_most(means)
-    while (low < high).any():
-        middle = (low + high) // 2
-        found = enough(middle)
-        low, high = (
-            np.where(found, low, np.minimum(middle + 1, high)),
-            np.where(found, middle, high),
-        )
-    return high
-
-
-def _poisson_most(means: np.ndarray) -> np.ndarray:
-    """Bernstein's inequality leaves less than 1e-13 above this."""
-    return np.ceil(means + 8 * np.sqrt(means) + 20).astype(np.int64)
 
 
 class Demand(ABC):
@@ -82,8 +65,8 @@ class Poisson(Demand):
         super().__init__(params)
         self.means = np.broadcast_to(np.array(params.demand_means, float), self.shape)
         self.spreads = np.sqrt(self.means)
-        self.most = _poisson_most(self.regimes.max() * self.means)
-        self.season_most = _poisson_most(self.regimes.max() * self.means.sum(axis=0))
+        self.most = most(self.regimes.max() * self.means).astype(np.int64)
+        self.season_most = most(self.regimes.max() * self.means.sum(axis=0)).astype(np.int64)
 
     def sample(self, rng: np.random.Generator, regimes: np.ndarray) -> np.ndarray:
         return rng.poisson(self.regimes[regimes, None, None] * self.means)
@@ -93,7 +76,7 @@ class Poisson(Demand):
 
     def season_quantile(self, classes: slice, tail: float) -> int:
         means = self.regimes * self.means[:, classes].sum()
-        return int(least_count(lambda count: self.prior @ pdtrc(count, means) <= tail, means.max()))
+        return int(first_count(lambda count: self.prior @ pdtrc(count, means) <= tail, means.max()))
 
 
 class RoundedNormal(Demand):

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from capenvs.fields import State
+from capenvs.poisson import most
 from capenvs.pricing.model import Pricing
-from capenvs.pricing.noise import most
 from exact.pricing.costs import stock_cost
 from exact.pricing.induction import Tables
 

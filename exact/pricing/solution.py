@@ -11,8 +11,8 @@ import numpy as np
 
 from capenvs.fields import State, take
 from capenvs.lookup import choose
+from capenvs.poisson import TAIL
 from capenvs.pricing.model import Pricing
-from capenvs.pricing.noise import TAIL
 from exact.pricing.costs import adjustment_cost, stock_cost
 from exact.pricing.induction import Tables
 from exact.pricing.inventory import InventoryTables

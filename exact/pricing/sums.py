@@ -7,8 +7,8 @@ as the nearest one kept, whose belief is the same to within `TAIL` or which is a
 import numpy as np
 
 from capenvs.jit import compiled
+from capenvs.poisson import TAIL, least, most
 from capenvs.pricing.model import Pricing
-from capenvs.pricing.noise import TAIL, least, most
 
 
 class Sums:

@@ -13,7 +13,8 @@ from scipy import fft
 from scipy.special import gammaln, ndtr, pdtr, pdtrc, xlogy
 
 from capenvs.jit import compiled
-from capenvs.upgrade.demand import Poisson, RoundedNormal, Table, least_count
+from capenvs.poisson import first_count
+from capenvs.upgrade.demand import Poisson, RoundedNormal, Table
 from capenvs.upgrade.model import Upgrading
 from exact.solution import UnsolvableError, check_size
 from exact.upgrade.positions import Positions, grid_shape
@@ -74,9 +75,9 @@ class PoissonArrivals(Arrivals):
         counts = rates + 7 * np.sqrt(rates) + 8
         self._lay_out(widths, float(counts @ (2 * widths[:-1] + model.classes * widths[1:])))
 
-        self.counts = least_count(lambda count: pdtrc(count, rates) <= TAIL, rates)
-        low = least_count(lambda count: pdtr(count, least) > TAIL, least)
-        high = least_count(lambda count: pdtrc(count, most) <= TAIL, most)
+        self.counts = first_count(lambda count: pdtrc(count, rates) <= TAIL, rates)
+        low = first_count(lambda count: pdtr(count, least) > TAIL, least)
+        high = first_count(lambda count: pdtrc(count, most) <= TAIL, most)
         self.lowest, self.widths = learning * low, 1 + learning * (high - low)
         self.missed = 3 * len(rates) * TAIL
         self._children = self.positions.after_arrival()
