@@ -29,16 +29,16 @@ class UpgradeParams(Parameters):
 
     periods: int = Field(8, ge=1, description="Periods in a season (T).")
     revenues: NonNegatives = Field(
-        (24, 13, 6), description="Revenue from serving a customer of each class (r)."
+        (24, 12, 4), description="Revenue from serving a customer of each class (r)."
     )
     goodwill_costs: NonNegatives = Field(
-        (2, 1.2, 0.8), description="Cost of each period that a customer ends still waiting (g)."
+        (2, 1.5, 1), description="Cost of each period that a customer ends still waiting (g)."
     )
     usage_costs: NonNegatives = Field(
         (3, 2, 1), description="Cost of using a unit of each product (u)."
     )
     capacities: Units | None = Field(
-        (10, 5, 2), description="Units of each product at the start (X¹)."
+        (11, 4, 1), description="Units of each product at the start (X¹)."
     )
     demand: Literal["poisson", "normal", "table"] = Field(
         "poisson",
@@ -46,11 +46,11 @@ class UpgradeParams(Parameters):
         "off at zero.",
     )
     demand_means: ByClass = Field(
-        (0.8, 0.7, 1.3),
+        (1.3, 1.5, 2),
         description="Mean demand of each class, or a row for each period (μ). A table has its own.",
     )
     regimes: Positives = Field(
-        (0.5, 1.5), description="Hidden multipliers on all Poisson means. [1] is the paper's model."
+        (0.4, 1.6), description="Hidden multipliers on all Poisson means. [1] is the paper's model."
     )
     prior: Prior = Field((0.5, 0.5), description="Probability of each regime.")
     spread: ByClass | None = Field(
@@ -217,6 +217,7 @@ _TWO_CLASSES = {
     "goodwill_costs": (16, 5),
     "usage_costs": (2, 1),
     "demand_means": (0.7, 0.5),
+    "regimes": (0.5, 1.5),
     "capacity_costs": (7, 6),
     "holding_costs": (12, 11.5),
     "discount": 0.9,
@@ -225,6 +226,13 @@ REPLENISH_PRESETS = ReplenishParams.named(
     {
         "learning": _TWO_CLASSES,
         "paper": _TWO_CLASSES | KNOWN_DEMAND,
-        "three-classes": {"periods": 3, "horizons": 2, "demand_means": (0.6, 0.6, 0.8)},
+        "three-classes": {
+            "periods": 3,
+            "horizons": 2,
+            "revenues": (24, 13, 6),
+            "goodwill_costs": (2, 1.2, 0.8),
+            "demand_means": (0.6, 0.6, 0.8),
+            "regimes": (0.5, 1.5),
+        },
     }
 )

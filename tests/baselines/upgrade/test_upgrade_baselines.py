@@ -111,6 +111,13 @@ def test_the_belief_often_changes_the_best_decision(env_id):
     assert (lost > 0.01).sum() > 0.2 * 300
 
 
+@pytest.mark.parametrize("regime", [0.7, 1, 1.3, 1.6])
+def test_the_default_rewards_learning(regime):
+    env = gym.make("Upgrade-v0")
+    blind = exact.solve(gym.make("Upgrade-v0", regimes=[regime], prior=[1]))
+    assert baselines.grade(as_policy(env, blind.act), env, 1000).score < 0.85
+
+
 def test_capacity_rules_solve_problem_1():
     keywords, costs = {"periods": 2, "demand_means": [0.8, 0.8, 0.8]}, np.array([7, 5, 3.5])
     env = gym.make("Upgrade-v0", **keywords)

@@ -23,7 +23,8 @@ def scripted(env_id, demands, **keywords):
 
 
 def test_a_season_by_hand():
-    env, seen = scripted("Upgrade-v0", [[1, 1, 6], [2, 1, 0]], capacities=[4, 3, 2])
+    money = {"revenues": [24, 13, 6], "goodwill_costs": [2, 1.2, 0.8]}
+    env, seen = scripted("Upgrade-v0", [[1, 1, 6], [2, 1, 0]], capacities=[4, 3, 2], **money)
     assert (seen["stock"].tolist(), seen["backlog"].tolist()) == ([3, 2, 0], [0, 0, 4])
 
     # Three of class 3 take both spare units of product 2, then one of product 1.
@@ -157,7 +158,7 @@ def test_bad_parameters_are_named(keywords, message):
         gym.make("Upgrade-v0", **keywords)
 
 
-@pytest.mark.parametrize("upgrades", [[1], [11, 0], [-1, 0], [0.5, 0], "all", None])
+@pytest.mark.parametrize("upgrades", [[1], [12, 0], [-1, 0], [0.5, 0], "all", None])
 def test_a_decision_outside_the_action_set_is_refused(upgrades):
-    with pytest.raises(ValueError, match=r"upgrades=.*\[10, 15\]"):
+    with pytest.raises(ValueError, match=r"upgrades=.*\[11, 15\]"):
         gym.make("Upgrade-v0").unwrapped.encode_action(upgrades=upgrades)

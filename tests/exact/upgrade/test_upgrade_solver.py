@@ -263,12 +263,12 @@ def test_protection_levels_are_what_the_policy_keeps():
         state = {
             "period": np.array([period] * 2),
             "total_demand": np.array([total] * 2),
-            "stock": np.array([[10, 0, 0], [max(above, 0), 5, 0]]),
-            "backlog": np.array([[0, 0, 30], [max(-above, 0), 0, 5]]),
+            "stock": np.array([[11, 0, 0], [max(above, 0), 4, 0]]),
+            "backlog": np.array([[0, 0, 30], [max(-above, 0), 0, 4]]),
         }
-        assert (solution.act(state)[:, 1] == [10 - levels[0, 2], 5 - levels[1, 2]]).all()
+        assert (solution.act(state)[:, 1] == [11 - levels[0, 2], 4 - levels[1, 2]]).all()
         assert np.isnan(levels[np.tril_indices(3)]).all()
-    for bad in ({"period": 9}, {"position": [11, 0, 0]}, {"total_demand": -1}):
+    for bad in ({"period": 9}, {"position": [12, 0, 0]}, {"total_demand": -1}):
         with pytest.raises(ValueError, match=next(iter(bad))):
             solution.protection_levels(**{"period": 1} | bad)
 
