@@ -12,8 +12,8 @@ from baselines.upgrade.picture import picture
 from baselines.upgrade.theorems import theorems
 from capenvs.upgrade.model import Upgrading
 
-__all__ = ["CAPACITY_RULES", "choose_capacities", "family"]
+__all__ = ["CAPACITY_RULES", "choose_capacities"]
 
 
 def family(model: Upgrading) -> Family:
-    return Family(heuristics(model), theorems(model), picture)
+    return Family(heuristics(model), theorems(model), picture if model.classes > 1 else None)

@@ -103,6 +103,7 @@ def _outside_assumptions(model: Upgrading) -> str | None:
 
 def theorems(model: Upgrading) -> list[Theorem]:
     outside = _outside_assumptions(model)
+    needs_two = outside or (None if model.classes > 1 else "it concerns two classes or more")
     needs_three = outside or (None if model.classes > 2 else "it concerns three classes or more")
     found = [
         Theorem(
@@ -116,7 +117,7 @@ def theorems(model: Upgrading) -> list[Theorem]:
             "A product is released down to a level that ignores the length of the queue and all "
             "classes below it (Proposition 2.1).",
             protection_level,
-            outside,
+            needs_two,
         ),
         Theorem(
             "levels-rise-with-class",

@@ -9,6 +9,8 @@ which is the paper's α_ij, plus the goodwill saved in later periods, less what 
 would have paid for the customer and the unit. Periods count from 0.
 """
 
+import math
+
 import numpy as np
 
 from capenvs.limits import check_limit
@@ -20,10 +22,8 @@ class Margins:
     """`worth` and `costs` as above; `overage` is the net cost of buying a unit to leave it over."""
 
     def __init__(self, params: UpgradeParams, demand: Demand) -> None:
-        revenues, goodwill = (
-            np.array(params.revenues, float),
-            np.array(params.goodwill_costs, float),
-        )
+        revenues = np.array(params.revenues, float)
+        goodwill = np.array(params.goodwill_costs, float)
         usage = np.array(params.usage_costs, float)
         prices = leftover_value = backlog_value = np.zeros(params.classes)
         if isinstance(params, ReplenishParams):
@@ -53,10 +53,11 @@ class Margins:
         demand, periods = self.demand, len(self.worth)
         width = max(int(np.minimum(limits, demand.season_most).max()), 1)
         shape = (periods + 1, len(demand.regimes), len(self.costs), width + 1)
-        check_limit("batch_bytes", 8.0 * np.prod(shape, dtype=float), "periods or capacities")
+        size = 2 ** (2 * width).bit_length()
+        numbers = math.prod(shape) + 5 * math.prod(shape[1:3]) * size  # With the FFT's scratch.
+        check_limit("batch_bytes", 8 * numbers, "periods, capacities or demand_means")
         values, counts = np.zeros(shape), np.arange(width)
         last_unit = np.zeros((*shape[1:3], width))
-        size = 2 ** (2 * width).bit_length()
         for period in reversed(range(periods)):
             # The last of x units sells now if demand reaches x, or becomes the last of x - demand.
             above = demand.above(period, counts)

@@ -85,6 +85,11 @@ class Upgrading(Model[UpgradeParams]):
         return self.classes - 1 if limit is None else min(limit, self.classes - 1)
 
     @property
+    def _first_part(self) -> int:
+        """Class 1 is never upgraded, so it is in an action only to buy, or as the only class."""
+        return 0 if self.replenish or self.classes == 1 else 1
+
+    @property
     def max_steps(self) -> int:
         return self.seasons * (self.params.periods + self.replenish)
 
@@ -190,13 +195,12 @@ class Upgrading(Model[UpgradeParams]):
         )
 
     def make_action_space(self) -> ActionSpace:
-        if self.replenish:
-            return spaces.MultiDiscrete(1 + np.maximum(self.limits, self.upgrade_limits))
-        return spaces.MultiDiscrete(1 + self.upgrade_limits[1:])
+        highest = np.maximum(self.limits * self.replenish, self.upgrade_limits)
+        return spaces.MultiDiscrete(1 + highest[self._first_part :])
 
     def to_actions(self, by_class: np.ndarray) -> np.ndarray:
         """Action rows from rows with an entry for every class."""
-        return by_class[:, 0 if self.replenish else 1 :].astype(float)
+        return by_class[:, self._first_part :].astype(float)
 
     def by_class(self, actions: np.ndarray) -> np.ndarray:
         """The inverse of `to_actions`."""
@@ -231,7 +235,8 @@ class Upgrade(Upgrading):
     ## Action
 
     The number of customers to upgrade in each of classes 2 to N: `{"upgrades": [...]}`. A number
-    beyond the queue, or beyond the stock that higher classes leave, is cut to fit.
+    beyond the queue, or beyond the stock that higher classes leave, is cut to fit. With one class
+    the only action is `[0]`.
 
     ## Reward
 

@@ -2,6 +2,7 @@
 
 from typing import Annotated, Any, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from capenvs.parameters import Count, NonNegatives, Parameters, Positives, Prior
@@ -18,7 +19,9 @@ ByClass = Annotated[
     Discriminator(_depth),
 ]
 # Observations are float32, which counts exactly only this far.
-Units = tuple[Annotated[Count, Field(le=10**6)], ...]
+_MOST_UNITS = 10**6
+_MOST_SPREAD = 10**4  # Normal demand's mean is a sum over 16 spreads.
+Units = tuple[Annotated[Count, Field(le=_MOST_UNITS)], ...]
 Outcomes = Annotated[tuple[Units, ...], Field(min_length=1)]
 
 
@@ -43,7 +46,7 @@ class UpgradeParams(Parameters):
     demand: Literal["poisson", "normal", "table"] = Field(
         "poisson",
         description="Distribution of a period's demand (D). Normal demand is rounded, and cut "
-        "off at zero.",
+        "off at zero. Only Poisson demand has regimes, and the other kinds switch them off.",
     )
     demand_means: ByClass = Field(
         (1.3, 1.5, 2),
@@ -77,10 +80,15 @@ class UpgradeParams(Parameters):
     def classes(self) -> int:
         return len(self.revenues)
 
+    def replace(self, **changes: Any) -> Self:
+        """A new kind of demand drops the keywords that belong to the old kind."""
+        if str(changes.get("demand", self.demand)) != self.demand:
+            unset = {keyword: type(self).model_fields[keyword].default for keyword in _BELONGS_TO}
+            changes = unset | (KNOWN_DEMAND if self.demand == "poisson" else {}) | changes
+        return super().replace(**changes)
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.classes < 2:
-            raise ValueError(f"revenues={list(self.revenues)} is one class. Give at least two")
         if self.capacities is None and not isinstance(self, ReplenishParams):
             raise ValueError("capacities=None leaves no stock. Give the units of each product")
         given = [name for name in self.by_class if getattr(self, name) is not None]
@@ -108,7 +116,19 @@ class UpgradeParams(Parameters):
             self._check_rows("demand_means")
             if self.spread is not None:
                 self._check_rows("spread")
+            self._check_scale()
         return self
+
+    def _check_scale(self) -> None:
+        mean = max(self.regimes) * np.max(self.demand_means)
+        if mean > _MOST_UNITS:
+            raise ValueError(
+                f"demand_means, times regimes, reach {mean:g}. Keep them within {_MOST_UNITS:g}"
+            )
+        if self.spread is not None and np.max(self.spread) > _MOST_SPREAD:
+            raise ValueError(
+                f"spread reaches {np.max(self.spread):g}. Keep it within {_MOST_SPREAD:g}"
+            )
 
     def _check_rows(self, keyword: str) -> None:
         value = getattr(self, keyword)

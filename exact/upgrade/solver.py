@@ -28,9 +28,7 @@ from exact.upgrade.arrivals import arrivals_of
 
 class _Period(NamedTuple):
     after: np.ndarray  # U, by position and total.
-    upgrade: (
-        np.ndarray
-    )  # Whether to upgrade one more, by class from the second, position and total.
+    upgrade: np.ndarray  # Whether to upgrade one more, by class from 2, position and total.
 
 
 @compiled

@@ -8,6 +8,7 @@ import pytest
 from scipy.stats import poisson
 
 import baselines
+import capenvs
 from baselines.agents import Agent
 from baselines.rollout import play
 
@@ -92,6 +93,17 @@ def test_the_belief_is_plain_bayes_within_each_season(env_id):
         obs, _, done, _, _ = env.step(env.action_space.sample())
 
 
+def test_a_new_kind_of_demand_needs_no_other_keyword():
+    assert gym.make("Upgrade-v0", demand="normal").unwrapped.params.regimes == (1,)
+    env = gym.make("Upgrade-v0", preset="example", demand="poisson", demand_means=[1, 1])
+    assert env.unwrapped.params.demand_table is None
+
+
+def test_tables_too_large_to_build_are_refused():
+    with pytest.raises(capenvs.LimitError, match="demand_means"):
+        gym.make("UpgradeReplenish-v0", demand_means=[6e5, 6e5]).reset()
+
+
 def test_normal_demand_has_its_spread_and_correlation():
     keywords = {"demand_means": [40, 50, 60], "spread": [4, 6, 8], "correlation": -0.4}
     model = gym.make("Upgrade-v0", demand="normal", **keywords, **KNOWN).unwrapped.model
@@ -127,7 +139,6 @@ def test_centered_returns_are_the_gain_over_never_upgrading(env_id, keywords):
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"revenues": [5]}, r"revenues=\[5.0\] is one class"),
         ({"revenues": [5, 4]}, "revenues has 2, goodwill_costs has 3"),
         ({"capacities": [1, 2.5, 3]}, r"capacities\[1\]=2.5"),
         ({"capacities": None}, "capacities=None"),
@@ -135,7 +146,9 @@ def test_centered_returns_are_the_gain_over_never_upgrading(env_id, keywords):
         ({"demand_means": [[1, 2, 3]] * 2}, "demand_means has 2 rows.*periods=8"),
         ({"demand_means": [[1, -2, 3]] * 8}, r"demand_means\[0\]\[1\]=-2"),
         ({"regimes": [1]}, "regimes has 1, prior has 2"),
-        ({"demand": "normal"}, r"pass regimes=\[1\] and prior=\[1\]"),
+        ({"demand": "normal", "regimes": [1, 2], "prior": [1, 0]}, r"pass regimes=\[1\] and"),
+        ({"regimes": [1, 1e20]}, "demand_means, times regimes, reach 2e"),
+        ({"demand": "normal", "spread": [1, 1, 1e9]}, "spread reaches 1e"),
         ({"spread": [1, 1, 1]}, "spread has no effect.*demand='normal'"),
         (KNOWN | {"demand": "normal", "correlation": -0.6}, "correlation=-0.6.*at least -0.5"),
         (KNOWN | {"demand": "table"}, "demand_table has 0 lists"),

@@ -176,6 +176,16 @@ def test_outside_the_assumptions_it_finds_the_best_of_its_actions(seed, steps):
     assert exact.solve(env).value == pytest.approx(Search(env).value, abs=1e-9)
 
 
+@pytest.mark.parametrize("classes", [1, 5])
+@pytest.mark.parametrize(
+    ("env_id", "case"), [("Upgrade-v0", random_case), ("UpgradeReplenish-v0", replenishing)]
+)
+def test_other_numbers_of_classes(env_id, case, classes):
+    keywords = case(1, False, classes=classes, periods=2)
+    env = gym.make(env_id, **keywords | {"capacities": [2, 0, 1, 0, 0][:classes]})
+    assert exact.solve(env).value == pytest.approx(Search(env).value, abs=1e-9)
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_replenishment_against_the_search(seed):
     env = gym.make("UpgradeReplenish-v0", **replenishing(seed, seed % 2 == 0, periods=2))
@@ -354,7 +364,7 @@ def test_what_it_refuses_still_simulates(env_id, keywords, message):
 
 @st.composite
 def instances(draw):
-    classes, replenish = draw(st.integers(2, 3)), draw(st.booleans())
+    classes, replenish = draw(st.integers(1, 3)), draw(st.booleans())
 
     def each(*values):
         return draw(st.lists(st.sampled_from(values), min_size=classes, max_size=classes))
