@@ -47,7 +47,7 @@ def static(model: Pricing) -> Rule:
 def myopic(model: Pricing) -> Rule:
     lowest, highest = model.noise.span
     entries = model.level_count * len(model.prices) * len(model.params.prior)
-    stocks = model.level_count + model.steps_per_unit * (max(model.params.intercepts) + highest)
+    stocks = model.level_count + model.steps_per_unit * (2 * model.largest_demand + highest)
     check_limit("solver_bytes", 32 * (entries + stocks * (highest - lowest)), model.size_keywords)
     params, levels = model.params, np.arange(model.level_count)
     demands = model.base_demand(model.prices)

@@ -1,11 +1,12 @@
 """The proven structure of capacity, production and price, as checks on any policy.
 
 Each check looks at sheets: for one period and running sum, the policy's decision at each capacity
-and each stock or previous price. The proofs are for continuous quantities, so a lattice can break
-them even for the optimal policy. Such a case is reported like any other. A breach that comes only
-from the choice among optimal actions is not.
+and each stock or previous price. A breach that comes only from the choice among optimal actions
+does not count. The proofs are for continuous quantities, and a claim that the lattice can break for
+the optimal policy is excluded with that reason.
 """
 
+from collections import UserList
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import TypeAlias
@@ -15,6 +16,7 @@ import numpy as np
 import exact
 from baselines.family import Evidence, Rule, Theorem
 from baselines.pricing.probes import likely_sums, spread, states, stocks
+from capenvs.parameters import plain
 from capenvs.pricing.model import Pricing
 
 
@@ -122,56 +124,103 @@ def _ties(sheets: _Sheets) -> np.ndarray:
     return tied & ~regrets.any(axis=(1, 2), keepdims=True)
 
 
-def theorems(model: Pricing) -> list[Theorem]:
-    # Only if price can move demand one lattice step at a time is the lattice like the proofs' line.
+def _outside_assumptions(model: Pricing) -> str | None:
+    if min(model.params.slopes) == 0:
+        return "demand does not fall with the price in every period (A3)"
+    if model.to_steps(model.base_demand(model.prices[-1:])).min() < 0:
+        return "the highest price makes demand negative before noise (A3)"
+    return None
+
+
+def _coarse_prices(model: Pricing) -> str | None:
     widest = max(model.params.slopes) * np.diff(model.prices).max(initial=0)
-    proven = bool(model.to_steps(widest) <= 1)
-    fixed = None if model.flexible else "capacity is fixed after the first period"
+    if model.to_steps(widest) <= 1:
+        return None
+    return "one step in price moves demand by several lattice steps, and the proof needs every step"
 
-    def theorem(name: str, breaches: _Breaches, claim: str, excluded: str | None = None) -> Theorem:
-        return Theorem(name, claim, partial(_check, breaches), excluded, proven)
 
-    interval = theorem(
-        "target-interval",
-        _target_interval,
-        "It raises capacity to one edge of an interval, lowers it to the other, and keeps it "
-        f"between them (Theorem {'1' if model.carries_stock else '3c'}).",
-        fixed,
-    )
-    if not model.carries_stock:
-        return [
-            interval,
-            theorem(
-                "interval-falls",
-                _interval_falls,
-                "Both edges fall as the previous price rises (Theorem 3d).",
-                fixed,
-            ),
-            theorem(
-                "value-submodular",
-                _value_submodular,
-                "The value of its decision, with optimal play after, is submodular in capacity and "
-                "the previous price (Theorem 3a).",
-            ),
-        ]
+def _exception(breaches: _Breaches, model: Pricing) -> str | None:
+    """Where the optimal policy breaks a claim, if the solver can tell."""
+    try:
+        violated, cases = _check(breaches, model, exact.solve(model).act)
+    except exact.UnsolvableError:
+        return None
+    if not violated.any():
+        return None
+    example = {name: plain(values[violated.argmax()]) for name, values in cases.items()}
+    return f"on this lattice the optimal policy itself breaks it, as at {example}"
+
+
+_INTERVAL = (
+    "It raises capacity to one edge of an interval, lowers it to the other, and keeps it between "
+    "them"
+)
+
+
+def _inventory_theorems(model: Pricing) -> list[Theorem]:
+    outside = _outside_assumptions(model) or _coarse_prices(model)
+
+    def theorem(name: str, claim: str, breaches: _Breaches) -> Theorem:
+        excluded = outside or _exception(breaches, model)
+        return Theorem(name, claim, partial(_check, breaches), excluded)
+
     return [
-        interval,
+        theorem("target-interval", f"{_INTERVAL} (Theorem 1).", _target_interval),
         theorem(
             "base-stock",
-            _base_stock,
             "At one capacity after adjustment, it produces as near to one base stock as it can "
             "(Theorem 2a).",
+            _base_stock,
         ),
         theorem(
             "list-price",
-            _list_price,
             "At one capacity after adjustment, it charges one list price at the base stock, no "
             "less when short of it and no more when over it (Theorem 2a).",
+            _list_price,
         ),
         theorem(
             "price-falls",
-            _price_falls,
             "At one capacity after adjustment, the price falls as the opening stock rises "
             "(Theorem 2, Remark 3).",
+            _price_falls,
         ),
     ]
+
+
+def _markdown_theorems(model: Pricing) -> list[Theorem]:
+    """Submodularity survives any grid of prices. Only the interval needs concavity."""
+    outside = _outside_assumptions(model)
+    fixed = None if model.flexible else "capacity is fixed after the first period"
+    return [
+        Theorem(
+            "target-interval",
+            f"{_INTERVAL} (Theorem 3c).",
+            partial(_check, _target_interval),
+            outside or fixed or _coarse_prices(model),
+        ),
+        Theorem(
+            "interval-falls",
+            "Both edges fall as the previous price rises (Theorem 3d).",
+            partial(_check, _interval_falls),
+            outside or fixed,
+        ),
+        Theorem(
+            "value-submodular",
+            "The value of its decision, with optimal play after, is submodular in capacity and "
+            "the previous price (Theorem 3a).",
+            partial(_check, _value_submodular),
+            outside,
+        ),
+    ]
+
+
+class Theorems(UserList[Theorem]):
+    """A list that is made when first read, since finding the exceptions takes the solver."""
+
+    def __init__(self, model: Pricing) -> None:
+        self._model = model
+
+    @cached_property
+    def data(self) -> list[Theorem]:  # type: ignore[override]
+        model = self._model
+        return _inventory_theorems(model) if model.carries_stock else _markdown_theorems(model)

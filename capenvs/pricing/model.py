@@ -28,6 +28,8 @@ class Pricing(Model[PricingParams]):
        costs `overhead_cost`, and each unit made costs `unit_costs[t]`.
     2. Demand is `intercepts[t] - slopes[t]*price + noise`. The noise is Poisson with the hidden
        regime's mean, and is not centered. All demand is paid for now, whether or not it is met.
+       Demand is not cut off at zero: below it, goods come back at the price. That is outside the
+       paper's A3, so such an instance is solved but the theorem checks do not apply.
     3. The closing stock `x` costs
        `holding_cost*max(x, 0) + backlog_cost*max(-x, 0) + quadratic_cost*x²`.
     4. Bayes' rule updates the belief from the noise. With one regime this is the paper's model.
@@ -107,6 +109,11 @@ class Pricing(Model[PricingParams]):
         intercepts, slopes = np.array([self.params.intercepts, self.params.slopes])[..., None]
         return intercepts - slopes * prices
 
+    @cached_property
+    def largest_demand(self) -> float:
+        """The farthest from zero that demand before noise can be."""
+        return float(abs(self.base_demand(self.prices[[0, -1]])).max())
+
     def draw(self, rng: np.random.Generator, episodes: int) -> np.ndarray:
         regimes = draw_types(rng, self.params.prior, episodes)
         noise = rng.poisson(self.noise.means[regimes, None], (episodes, self.max_steps))
@@ -115,7 +122,8 @@ class Pricing(Model[PricingParams]):
     def make_fields(self) -> list[Field]:
         params, periods, whole = self.params, self.max_steps, self.steps_per_unit == 1
         mean, start = self.noise.possible_means.max(), self.initial_inventory
-        highest = self.base_demand(self.prices[:1])
+        highest = np.maximum(self.base_demand(self.prices[:1]), 0)
+        lowest = np.minimum(self.base_demand(self.prices[-1:]), 0)
         most_noise, most_sum = most([mean, periods * mean])
         busiest = highest.max() + mean
 
@@ -129,15 +137,17 @@ class Pricing(Model[PricingParams]):
                   **ranging(min(params.intercepts), max(params.intercepts))),
             Field("capacity", "The capacity held.", **ranging(0, params.max_capacity), whole=whole),
             Field("inventory", "The stock; negative is backlog.", start - highest.sum() - most_sum,
-                  start + periods * params.max_capacity, scale=max(busiest, abs(start), 1),
-                  whole=whole, shown="always" if self.carries_stock else "never"),
+                  start + periods * params.max_capacity - lowest.sum(),
+                  scale=max(busiest, abs(start), 1), whole=whole,
+                  shown="always" if self.carries_stock else "never"),
             Field("price", "The previous period's price; the highest at first.",
                   **ranging(self.prices[0], self.prices[-1]),
                   shown="raw" if self.carries_stock else "always"),
             Field("running_sum", "The sum of past noise: with the period, it fixes the belief.",
                   0, most_sum, scale=max(periods * mean, 1), whole=True, shown="belief"),
             Field("last_demand", "The previous period's demand; 0 at first.",
-                  0, highest.max() + most_noise, scale=max(busiest, 1), whole=whole, shown="raw"),
+                  lowest.min(), highest.max() + most_noise, scale=max(busiest, 1),
+                  whole=whole, shown="raw"),
             Field("last_noise", "That demand less the part that the price explains; 0 at first.",
                   0, most_noise, scale=max(mean, 1), whole=True, shown="raw"),
             Field("belief", "The probability of each regime.", size=len(params.prior),
@@ -219,10 +229,11 @@ class PriceInventory(Pricing):
     state is what `describe` returns, or a dict of numbers and arrays such as
     `{"period": 2, "running_sum": 3, "inventory": range(-5, 6)}`.
 
-    The theorems are proven for continuous quantities. Where one step in price moves demand by
-    several lattice steps, the optimal policy can break each of them: in `figure1` it has no target
-    interval at some stocks. The checks then still run and report this, with `proven=False`. With
-    steps of one, exceptions are rare, and have been seen only with no noise at all.
+    The theorems are proven for continuous quantities, and a lattice can break each of them. Where
+    one step in price moves demand by several lattice steps, the checks do not apply: in `figure1`
+    the optimal policy has no target interval at some stocks. Even with steps of one it breaks a
+    claim in a few states of some instances, since a unit of capacity makes a unit in every period.
+    That check then does not apply either, and its reason gives such a state.
     """
 
     presets = INVENTORY_PRESETS
@@ -263,8 +274,8 @@ class Markdown(Pricing):
     `{"period": 2, "running_sum": 3, "price": [7, 8, 9]}`.
 
     The theorems are proven for continuous quantities. Where one step in price moves demand by
-    several lattice steps, the optimal policy can lack a target interval. The checks then still run
-    and report this, with `proven=False`.
+    several lattice steps, the optimal policy can lack a target interval. That check then does not
+    apply.
     """
 
     presets = MARKDOWN_PRESETS

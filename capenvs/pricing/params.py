@@ -87,7 +87,7 @@ class PricingParams(Parameters):
                 f"max_capacity={self.max_capacity:g}. Make it no larger"
             )
         self._require_lattice()
-        self._require_valid_demand()
+        self._require_demand_on_lattice()
         return self
 
     def _require_lattice(self) -> None:
@@ -105,22 +105,18 @@ class PricingParams(Parameters):
                     f"Make it a multiple of lattice_step={step:g}"
                 )
 
-    def _require_valid_demand(self) -> None:
+    def _require_demand_on_lattice(self) -> None:
         step = self.lattice_step
         intercepts, slopes = np.array(self.intercepts), np.array(self.slopes)
         for index, price in enumerate(self.prices):
             demands = intercepts - slopes * price
-            negative, off = demands < -1e-6 * step, _off_lattice(demands, step)
-            if (negative | off).any():
-                at = np.argmax(negative | off)
-                remedy = (
-                    "Demand cannot be negative: lower the price or raise the intercept"
-                    if negative[at]
-                    else f"That is off the lattice: change the price or lattice_step={step:g}"
-                )
+            off = _off_lattice(demands, step)
+            if off.any():
+                at = np.argmax(off)
                 raise ValueError(
                     f"prices[{index}]={price:g} makes demand {demands[at]:g} before noise, with "
-                    f"intercepts[{at}]={intercepts[at]:g} and slopes[{at}]={slopes[at]:g}. {remedy}"
+                    f"intercepts[{at}]={intercepts[at]:g} and slopes[{at}]={slopes[at]:g}. That is "
+                    f"off the lattice: change the price or lattice_step={step:g}"
                 )
 
 

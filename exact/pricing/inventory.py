@@ -83,7 +83,8 @@ class InventoryTables(Tables):
         """From more backlog than the periods left can clear, to more stock than they can sell."""
         model, left = self.model, self.model.max_steps - now
         noise = model.steps_per_unit * int(most(left * model.noise.possible_means.max()))
-        reach = max(self.demands[now:, 0].sum() + noise, left * model.level_count)
+        sold, returned = np.maximum(self.demands[now:, [0, -1]] * [1, -1], 0).sum(axis=0)
+        reach = max(sold + noise, left * model.level_count + returned)
         return np.arange(-reach, reach + 1)
 
     def covering(self, now: int, stocks: np.ndarray) -> Tables:

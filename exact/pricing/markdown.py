@@ -23,16 +23,17 @@ class MarkdownTables(Tables):
 
     def __init__(self, model: Pricing, flexible: bool) -> None:
         steps = model.steps_per_unit
-        self.most_demand = round(steps * model.base_demand(model.prices[:1]).max())
-        self.most_noise = steps * model.noise.span[1]
+        demands = steps * model.base_demand(model.prices[[0, -1]])
+        self.most_demand, self.most_noise = round(demands.max()), steps * model.noise.span[1]
         self.most_stock = max(self.most_demand + self.most_noise, model.level_count - 1)
+        self.most_spare = self.most_stock - min(round(demands.min()), 0)
         self.stock_costs: dict[int, np.ndarray] = {}
         columns = np.full(model.max_steps, len(model.prices))
-        super().__init__(model, flexible, columns, spares=self.most_demand + self.most_stock + 1)
+        super().__init__(model, flexible, columns, spares=self.most_demand + self.most_spare + 1)
 
     @cached_property
     def _stock_costs_by_regime(self) -> np.ndarray:
-        return mean_stock_costs(self.model, np.arange(-self.most_demand, self.most_stock + 1))
+        return mean_stock_costs(self.model, np.arange(-self.most_demand, self.most_spare + 1))
 
     def _settlement(self) -> np.ndarray:
         sale = self.model.params.capacity_resale * self.model.levels
@@ -61,4 +62,4 @@ class MarkdownTables(Tables):
         return np.arange(self.most_stock + 1)
 
     def farthest_stocks(self) -> np.ndarray:
-        return np.array([-self.most_demand - self.most_noise, self.most_stock])
+        return np.array([-self.most_demand - self.most_noise, self.most_spare])

@@ -52,7 +52,7 @@ class PricingSolution(Solution):
         }
         rates = max(params.unit_costs) + params.overhead_cost + params.capacity_price
         rates += abs(params.capacity_resale)
-        sales = params.prices[-1] * (max(params.intercepts) + model.noise.span[1])
+        sales = params.prices[-1] * (model.largest_demand + model.noise.span[1])
         self._turnover = sales + rates * params.max_capacity
         self._tie = _TIE * self._turnover
         self.value = float(self.values({})[0])

@@ -159,13 +159,50 @@ def test_a_choice_among_optimal_actions_breaks_nothing(env_id):
     assert all(finding.holds for finding in findings(as_policy(env, rule), env).values())
 
 
-def test_a_real_exception_on_a_coarse_lattice_is_reported():
+def test_a_coarse_grid_of_prices_has_a_real_exception():
     env = gym.make("PriceInventory-v0", preset="figure1")
-    finding = findings("optimal", env)["target-interval"]
-    assert (finding.holds, finding.proven) == (False, False)
+    for finding in findings("optimal", env).values():
+        assert not finding.applies
+        assert "several lattice steps" in finding.reason
     state = {"period": 2, "inventory": 2, "capacity": [0, 1, 2, 3]}
     assert exact.solve(env).act(state)[:, 0].tolist() == [1, 1, 3, 3]
     assert not exact.solve(env).tied(state).any()
+
+
+def test_an_exception_with_steps_of_one_is_reported_as_the_reason():
+    env = gym.make(
+        "PriceInventory-v0",
+        intercepts=[10, 10, 6, 6],
+        unit_costs=[3, 0, 0.5, 0],
+        prices=[4, 5, 6],
+        noise_means=[0.1],
+        prior=[1],
+        holding_cost=0.3,
+        capacity_price=7,
+        capacity_resale=3.5,
+        overhead_cost=0.1,
+        discount=1,
+        max_capacity=4,
+    )
+    # With no capacity before or after, one more unit of stock raises the price.
+    state = {"capacity": 0, "inventory": [8, 9]}
+    assert exact.solve(env).act(state).tolist() == [[0, 0, 1], [0, 0, 2]]
+    found = findings("optimal", env)
+    assert not found["price-falls"].applies
+    assert "'inventory': 9" in found["price-falls"].reason
+    assert found["target-interval"].holds
+
+
+def test_markdowns_on_a_coarse_grid_keep_all_but_the_interval():
+    found = findings("optimal", gym.make("Markdown-v0", prices=[4, 7, 11]))
+    assert [finding.holds for finding in found.values()] == [None, True, True]
+
+
+@both
+@pytest.mark.parametrize("keywords", [{"slopes": 0}, {"prices": [11, 12]}])
+def test_no_check_applies_outside_the_papers_demand(env_id, keywords):
+    for finding in findings("myopic", gym.make(env_id, **keywords)).values():
+        assert "A3" in finding.reason
 
 
 def test_interval_checks_do_not_apply_to_fixed_capacity():

@@ -128,7 +128,6 @@ def test_a_constant_list_follows_a_new_horizon():
     ("keywords", "message"),
     [
         ({"prices": [7, 7.5]}, r"prices\[1\]=7.5.*off the lattice"),
-        ({"prices": [7, 12]}, r"prices\[1\]=12.*intercepts\[0\]=11.*negative"),
         ({"prices": [8, 7]}, "prices has 8 before 7"),
         ({"slopes": [1, 1]}, "intercepts has 8, slopes has 2"),
         ({"unit_costs": -1}, r"unit_costs\[0\]=-1"),

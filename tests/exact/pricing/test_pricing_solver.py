@@ -36,6 +36,8 @@ HALVES = {
     "max_capacity": 1.5,
     "quadratic_cost": 0.3,
 }
+# Demand before noise is negative at every price in the first period, and at one in the second.
+RETURNS = {"intercepts": [0, 7], "slopes": [1, 2], "unit_costs": 1, "prices": [2, 3, 15]}
 
 
 def brute_force(env):
@@ -88,7 +90,9 @@ def brute_force(env):
         ("PriceInventory-v0", {"initial_inventory": -2}),
         ("PriceInventory-v0", HALVES | {"initial_inventory": 1.5, "capacity_resale": -0.5}),
         ("PriceInventory-v0", {"noise_means": [0.5, 0, 0.2], "prior": [0.5, 0.5, 0]}),
+        ("PriceInventory-v0", RETURNS),
         ("Markdown-v0", {}),
+        ("Markdown-v0", RETURNS),
         ("Markdown-v0", HALVES),
         ("Markdown-v0", {"flexible_capacity": False, "discount": 1}),
     ],
@@ -126,6 +130,12 @@ def test_values_and_regrets_match_brute_force(env_id, keywords):
 )
 def test_simulation_agrees_off_the_default(env_id, keywords):
     assert_simulation_agrees(gym.make(env_id, **keywords), episodes=4000)
+
+
+@both
+def test_where_goods_only_come_back_the_base_stock_is_not_positive(env_id):
+    solution = exact.solve(gym.make(env_id, intercepts=[1, 0, 2]))
+    assert solution.base_stock({"capacity": 3}) <= 0
 
 
 @both
@@ -241,7 +251,7 @@ def instances(draw):
         "intercepts": [6 + step * one_of(0, 3) for _ in range(periods)],
         "slopes": [one_of(0, 1, 2) for _ in range(periods)],
         "unit_costs": one_of(0, 1, 50),
-        "prices": one_of([0], [3], [0, 1, 3]),
+        "prices": one_of([0], [3], [0, 1, 3], [2, 8]),
         "noise_means": means,
         "prior": prior,
         "holding_cost": one_of(0, 1),
