@@ -33,9 +33,9 @@ class FlexParams(Parameters):
         "the first of `market_means` is unused (q).",
     )
     regimes: Positives = Field(
-        (0.5, 4), description="Each hidden regime's multiplier on both market means."
+        (0.5, 2), description="Each hidden regime's multiplier on both market means."
     )
-    prior: Prior = Field((0.75, 0.25), description="Probability of each regime.")
+    prior: Prior = Field((0.5, 0.5), description="Probability of each regime.")
     signals: Count = Field(6, description="Past sizes of market 2 seen before investing.")
     grid: int = Field(
         9,

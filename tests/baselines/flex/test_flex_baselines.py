@@ -26,8 +26,10 @@ def test_decentralized_buys_theorem_1s_capacities():
 
 
 def test_the_decentralized_firm_learns_and_earns_the_papers_closed_form():
-    in_a_boom = (-2 * np.log(0.2), -np.log(0.1))
-    assert purchases("decentralized", gym.make(ID)).max(axis=0) == pytest.approx(in_a_boom)
+    in_a_boom = (-np.log(0.4), -0.5 * np.log(0.2))
+    assert purchases("decentralized", gym.make(ID)).max(axis=0) == pytest.approx(
+        in_a_boom, rel=1e-5
+    )
     # Alone, a product earns m²(1 - exp(-2K/m)) / (2α) - cK, and exp(-2K/m) is αc/m.
     alone = (1 - 0.8) / 4 + 0.2 * np.log(0.8) + 0.25 * (1 - 0.4) / 2 + 0.05 * np.log(0.4)
     grade = baselines.grade("decentralized", gym.make(ID, preset="paper"))
@@ -59,8 +61,8 @@ def test_a_heuristic_is_optimal_where_its_restriction_is_idle(name, keywords):
 @pytest.mark.parametrize("actions", ["continuous", "discrete"])
 def test_the_belief_often_changes_the_purchase(actions):
     flexible = purchases("optimal", gym.make(ID, actions=actions))[:, 0]
-    assert (flexible == 0).mean() > 0.5
-    assert (flexible > 3).mean() > 0.15
+    assert (flexible == 0).mean() > 0.25
+    assert (flexible > 1).mean() > 0.25
 
 
 @pytest.mark.parametrize(
