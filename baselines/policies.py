@@ -2,6 +2,7 @@
 
 import inspect
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,8 @@ from capenvs.model import Model, model_of
 class Baseline:
     """A rule on belief observations, with Stable-Baselines3's `predict`."""
 
-    def __init__(self, name: str, model: Model[Any], rule: Rule) -> None:
-        self.name, self.model, self.rule = name, model, rule
+    def __init__(self, name: str, model: Model[Any], rule: Rule, **options: Any) -> None:
+        self.name, self.model, self.rule, self._options = name, model, rule, options
         self.observation_space = model.views["belief"].space()
         self.action_space = model.action_space
 
@@ -29,11 +30,15 @@ class Baseline:
         state: Any = None,
         episode_start: np.ndarray | None = None,
         deterministic: bool = True,
+        action_masks: np.ndarray | None = None,
     ) -> tuple[Any, None]:
         """The action for one belief observation, or the actions for a batch."""
         rows = self.rule(self.model.views["belief"].read(observation))
         actions = from_rows(rows, self.model.action_space)
         return (actions if np.ndim(observation) == 2 else actions[0]), None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(make, **self._options), (self.name, self.model)
 
     def __repr__(self) -> str:
         return f"<{self.name!r} policy of {type(self.model).__name__}>"
@@ -83,7 +88,7 @@ def make(name: str, env: Any, **options: Any) -> Baseline:
     build = known[choose("policy", name, known)].build
     for option in options:
         choose(f"option of {name!r}:", option, list(inspect.signature(build).parameters)[1:])
-    return Baseline(name, model, build(model, **options))
+    return Baseline(name, model, build(model, **options), **options)
 
 
 def available(env: Any) -> list[str]:

@@ -21,4 +21,6 @@ def resolve(target: Any) -> Any:
     if not isinstance(target, str):
         return target
     module, _, path = target.partition(":")
+    if not all(part.isidentifier() for part in module.split(".")):
+        raise ValueError(f"{module!r} is not a module's name. Leave out any folder and '.py'.")
     return reduce(getattr, path.split("."), importlib.import_module(module))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
@@ -82,9 +82,15 @@ class Model(ABC, Generic[P]):
         """The model of a preset, with keywords overriding its parameters."""
         name = next(iter(cls.presets)) if preset is None else preset
         params: Any = cls.presets[choose("preset", name, cls.presets)]
-        for keyword in keywords:
-            choose("keyword", keyword, [*type(params).model_fields, *_OPTIONS])
+        cls.require_known(keywords)
         return cls(params.replace(**keywords), actions)
+
+    @classmethod
+    def require_known(cls, keywords: Iterable[str]) -> None:
+        """Refuse a keyword that is neither a parameter nor an option of every environment."""
+        fields = type(next(iter(cls.presets.values()))).model_fields
+        for keyword in keywords:
+            choose("keyword", keyword, [*fields, *_OPTIONS])
 
     @property
     @abstractmethod
@@ -159,11 +165,16 @@ class Model(ABC, Generic[P]):
         return type(self), (self.params, self.actions)
 
 
+def unwrap(env: Any) -> Any:
+    """Our own environment inside wrappers, or inside a vector of them in this process."""
+    env = getattr(env, "unwrapped", env)
+    inner = getattr(env, "envs", None)
+    return env if inner is None else unwrap(inner[0] if isinstance(inner, list) else inner)
+
+
 def model_of(env: Any) -> Model[Any]:
     """The model behind a single or vector environment, however it is wrapped."""
-    model = (
-        env if isinstance(env, Model) else getattr(getattr(env, "unwrapped", None), "model", None)
-    )
+    model = env if isinstance(env, Model) else getattr(unwrap(env), "model", None)
     if not isinstance(model, Model):
         raise TypeError(
             f"{env!r:.80} is not a capenvs environment. Pass one made by gym.make, such as "

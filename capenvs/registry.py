@@ -40,6 +40,8 @@ def ids() -> list[str]:
 
 def model_class(env_id: str) -> type[Model]:
     """The model behind an id. As in Gymnasium, `"module:Id-v0"` first imports the module."""
+    if not isinstance(env_id, str):
+        raise TypeError(f"{env_id!r:.80} is not an id. Pass one such as 'SingleAdjust-v0'.")
     module, _, name = env_id.rpartition(":")
     if module:
         resolve(f"{module}:__name__")

@@ -1,9 +1,18 @@
 """Exact solvers and upper bounds for the capenvs environments."""
 
-from exact.solution import EdgeWarning, Solution, UnsolvableError
+from exact.solution import EdgeWarning, Solution, UnsolvableError, check_size
 from exact.solvers import Solver, bounds, register, solve
 
-__all__ = ["EdgeWarning", "Solution", "Solver", "UnsolvableError", "bounds", "register", "solve"]
+__all__ = [
+    "EdgeWarning",
+    "Solution",
+    "Solver",
+    "UnsolvableError",
+    "bounds",
+    "check_size",
+    "register",
+    "solve",
+]
 
 register("adjust", "exact.adjust:SOLVER")
 register("upgrade", "exact.upgrade:SOLVER")

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 from functools import partial
+from operator import length_hint
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from threadpoolctl import threadpool_limits
 import baselines
 import capenvs
 from baselines.policies import whole_option
+from capenvs.limits import check_limit
 from capenvs.lookup import choose
 from capenvs.registry import model_class
 from exact import UnsolvableError
@@ -50,8 +52,8 @@ def _grade(env_id: str, task: Task, name: str, episodes: int) -> dict[str, bytes
     return {RESULT: result.model_dump_json().encode()}
 
 
-def _is_graded(folder: Path, task: Task, overwrite: bool) -> bool:
-    if overwrite or not (folder / RESULT).exists():
+def _is_graded(folder: Path, task: Task) -> bool:
+    if not (folder / RESULT).exists():
         return False
     stored = storage.read(Result, folder / RESULT).task
     if stored.model() != task.model():
@@ -113,13 +115,26 @@ class Plan:
             for algorithm in algorithms:
                 for seed in seeds:
                     changes = settings.get(algorithm, {})
-                    job = Job.plan(env_id, algorithm, seed, changes, episodes, keywords)
+                    try:
+                        job = Job.plan(env_id, algorithm, seed, changes, episodes, keywords)
+                    except ValueError as error:
+                        raise type(error)(f"{env_id}: {error}") from None
                     self._add_job(env_id, job.model_copy(update={"command": self.command}))
                 self._add_baselines(env_id, job.task, episodes)
 
+    def _is_done(self, folder: Path, check: Callable[[], bool]) -> bool:
+        """`overwrite` replaces only what conflicts, so that a command with it resumes too."""
+        folders.require_ours(folder)
+        try:
+            return check()
+        except (ValueError, FileExistsError, FileNotFoundError):
+            if not self.overwrite:
+                raise
+            return False
+
     def _add_job(self, env_id: str, job: Job) -> None:
         folder = job.folder_in(self.out)
-        if folders.is_finished(folder, job, self.overwrite):
+        if self._is_done(folder, partial(folders.is_finished, folder, job, False)):
             self.finished[folder] = None
         else:
             self.calls[folder] = partial(_train, env_id, job)
@@ -127,7 +142,7 @@ class Plan:
     def _add_baselines(self, env_id: str, task: Task, episodes: int) -> None:
         for name in baselines.names(task.env()):
             folder = self.out / task.env_id / f"baselines-{task.actions}" / name
-            if _is_graded(folder, task, self.overwrite):
+            if self._is_done(folder, partial(_is_graded, folder, task)):
                 self.finished[folder] = None
             else:
                 self.calls[folder] = partial(_grade, env_id, task, name, episodes)
@@ -169,6 +184,7 @@ class Plan:
 
 def _listed(name: str, values: Any) -> list[Any]:
     values = [values] if isinstance(values, str) else values
+    check_limit("batch_bytes", 1e6 * length_hint(values), f"the number of {name}")
     if not isinstance(values, Iterable) or not (found := list(dict.fromkeys(values))):
         raise ValueError(f"{name}={values!r}: should be a list with at least one entry.")
     return found

@@ -11,6 +11,7 @@ from baselines.agents import Agent
 from baselines.rollout import count_episodes, play
 from capenvs.actions import from_rows
 from capenvs.limits import check_limit
+from capenvs.model import unwrap
 from training.extras import require
 from training.tasks import Task
 
@@ -39,7 +40,7 @@ def export(policy: Any, env: Any, dataset_id: str, episodes: int = 1000, seed: i
     folder = Path(get_dataset_path(dataset_id))
     if folder.exists():
         raise FileExistsError(f"{folder} holds a dataset. Choose another id, or a later version.")
-    agent, task, reward = Agent(policy, env), Task.of(env), env.unwrapped.reward_mode
+    agent, task, reward = Agent(policy, env), Task.of(env), unwrap(env).reward_mode
     columns, starts = _columns(agent, task.observation, count_episodes(episodes), seed, reward)
     buffers = []
     for number, rows in enumerate(np.split(np.arange(len(columns["reward"])), starts)):

@@ -13,15 +13,24 @@ def _own_files(folder: Path) -> list[Path]:
     """The result first, so that a folder cleared halfway never looks finished."""
     named = [folder / name for name in (RESULT, POLICY, CURVE)]
     checkpoints = [path for path in folder.glob("checkpoints/*.npz") if path.stem.isdigit()]
-    drafts = [*folder.glob(".*.part"), *folder.glob("checkpoints/.*.part")]
+    drafts = storage.drafts(folder) + storage.drafts(folder / "checkpoints")
     return [path for path in (*named, *checkpoints, *drafts, folder / CONFIG) if path.exists()]
+
+
+def require_ours(folder: Path) -> None:
+    """Not even `overwrite` replaces another program's files."""
+    if folder.exists() and not folder.is_dir():
+        raise FileExistsError(f"{folder} is a file. Give a folder for the run.")
+    for path in (folder / CONFIG, folder / RESULT):
+        if path.exists() and storage.is_foreign(path):
+            raise FileExistsError(f"{path} was not written by capenvs. Choose another folder.")
 
 
 def is_finished(folder: Path, job: Job, overwrite: bool) -> bool:
     """Whether `folder` holds this job's result. Raises if writing there would lose anything."""
-    if folder.exists() and not folder.is_dir():
-        raise FileExistsError(f"{folder} is a file. Give a folder for the run.")
-    if overwrite or all(path.suffix == ".part" for path in _own_files(folder)):
+    require_ours(folder)
+    # A config alone is what a run that could not start leaves behind.
+    if overwrite or all(p.suffix == ".part" or p.name == CONFIG for p in _own_files(folder)):
         return False
     differences = ["no config"]
     if (folder / CONFIG).exists():

@@ -5,19 +5,23 @@ import platform
 import time
 from collections.abc import Callable, Mapping
 from importlib import metadata
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, Self
 
 import gymnasium as gym
+import numpy as np
 
 from baselines.policies import whole_option
 from baselines.rollout import count_episodes
+from capenvs.actions import choices
+from capenvs.limits import check_limit
 from capenvs.registry import model_class
 from capenvs.wrappers import flat_space
 from training.extras import require
 from training.policy import Network, Policy
 from training.results import Point, evaluate, try_grade
-from training.settings import ALGORITHMS, tuned
+from training.settings import ALGORITHMS, DQNSettings, Settings, tuned
 from training.storage import Stored
 from training.tasks import Task, make
 
@@ -63,6 +67,8 @@ class Job(Stored):
         env: Any = make(env_id, **keywords)
         if algorithm == "dqn":
             flat_space(env.action_space)
+        reduce = "num_envs, n_steps, buffer_size, batch_size, layers or the number of actions"
+        check_limit("batch_bytes", _training_bytes(env, chosen), reduce)
         return cls(
             task=Task.of(env),
             reward=keywords["reward"],
@@ -139,6 +145,24 @@ class Job(Stored):
         digest = hashlib.sha256(weights).hexdigest()
         extras = {"curve": points, "seconds": seconds, "policy_sha256": digest}
         emit_json(RESULT, result.model_copy(update=extras))
+
+
+def _training_bytes(env: Any, settings: Settings) -> float:
+    """Roughly: stored transitions, the networks with their optimizer, and one gradient step."""
+    counts = np.maximum(choices(env.action_space), 1).astype(float)
+    inputs = env.observation_space.shape[0] * (1 + settings.bins)
+    if isinstance(settings, DQNSettings):
+        outputs = counts.prod()
+        mixed = np.minimum(counts, settings.basis + 2).sum() ** 2 if settings.basis else 0
+        stored = settings.buffer_size * (2 * inputs + 8) + outputs * mixed
+    else:
+        outputs = counts.sum()
+        stored = getattr(settings, "n_steps", 1) * settings.num_envs * (inputs + outputs + 8)
+    widths = [inputs, *settings.layers, outputs]
+    weights = sum(a * b for a, b in pairwise(widths))
+    return 4 * (
+        stored + 8 * weights + 4 * max(settings.batch_size, settings.num_envs) * sum(widths)
+    )
 
 
 def _version(library: str) -> str:

@@ -124,8 +124,14 @@ def _dqn(env: LearnerEnv, settings: DQNSettings, seed: int) -> tuple[Any, nn.Seq
     return agent, online
 
 
+def _require_finite(module: nn.Module) -> None:
+    if not all(weights.isfinite().all() for weights in module.parameters()):
+        raise ValueError("Training diverged: a weight is not finite. Lower learning_rate.")
+
+
 def network_of(agent: Any, layers: nn.Sequential, env: LearnerEnv, settings: Settings) -> Network:
     """A copy of the layers as plain arrays."""
+    _require_finite(layers)
     linear: list[Any] = [layer for layer in layers if hasattr(layer, "weight")]
     weights = [
         (np.array(x.weight.detach().numpy()), np.array(x.bias.detach().numpy())) for x in linear
@@ -144,6 +150,7 @@ class _Schedule(BaseCallback):
     def _on_rollout_start(self) -> None:
         settings, agent = self._settings, cast(Any, self.model)
         if isinstance(settings, PPOSettings):
+            _require_finite(agent.policy)  # Or sampling an action would fail obscurely.
             left = 1 - agent.num_timesteps / settings.steps
             agent.ent_coef = settings.ent_coef * (left if settings.anneal else 1)
             if settings.log_std_final is not None and hasattr(agent.policy, "log_std"):

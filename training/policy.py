@@ -103,6 +103,7 @@ class Policy:
         state: Any = None,
         episode_start: np.ndarray | None = None,
         deterministic: bool = True,
+        action_masks: np.ndarray | None = None,
     ) -> tuple[Any, None]:
         """The best action for one observation or for each of a batch. It is never random."""
         named, space = self._view.read(observation), self.action_space

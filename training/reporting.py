@@ -18,8 +18,15 @@ from baselines.pictures import draw
 from baselines.policies import available
 from training import storage, summary
 from training.charts import Groups, progress_and_losses
-from training.jobs import CONFIG, RESULT
+from training.jobs import CONFIG, RESULT, Job
 from training.results import Result, evaluate
+
+# What an earlier report's files contain. Any other file of these names is the user's own.
+_MARKS = {
+    "report.html": b"<title>capenvs report</title>",
+    "results.csv": b"environment,policy,seed,score,",
+    "results.md": b"| Environment | Policy | Score",
+}
 
 
 def report(runs: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> Path:
@@ -28,11 +35,14 @@ def report(runs: str | os.PathLike[str], out: str | os.PathLike[str] | None = No
     Writes `report.html`, `results.csv` and `results.md` into `out`, by default `runs` itself.
     """
     folder, target = Path(runs), Path(out or runs)
+    for name, mark in _MARKS.items():
+        if (target / name).exists() and mark not in (target / name).read_bytes()[:1000]:
+            raise FileExistsError(f"{target / name} is not a capenvs report. Choose another out.")
     results = _with_baselines(_collect(folder))
     unfinished = sorted(
         str(path.parent.relative_to(folder))
         for path in folder.rglob(CONFIG)
-        if not path.with_name(RESULT).exists()
+        if not path.with_name(RESULT).exists() and not storage.is_foreign(path)
     )
     rows = summary.rows_of(results)
     standings = summary.standings(rows)
@@ -52,8 +62,8 @@ def report(runs: str | os.PathLike[str], out: str | os.PathLike[str] | None = No
 def _collect(folder: Path) -> list[Result]:
     """Each result once, in the registry's order."""
     found: dict[tuple[str, str, int | None], tuple[Path, Result]] = {}
-    for path in sorted(folder.rglob(RESULT)):
-        result = storage.read(Result, path)
+    paths = [path for path in sorted(folder.rglob(RESULT)) if not storage.is_foreign(path)]
+    for path, result in _told_apart({p: storage.read(Result, p) for p in paths}).items():
         key = result.task.name, summary.label_of(result), result.seed
         if key in found and result.seed is not None:
             raise ValueError(
@@ -68,6 +78,28 @@ def _collect(folder: Path) -> list[Result]:
     order = {env_id: place for place, env_id in enumerate(capenvs.ids())}
     results = [result for _, result in found.values()]
     return sorted(results, key=lambda r: (order.get(r.task.env_id, len(order)), r.task.name))
+
+
+def _told_apart(results: dict[Path, Result]) -> dict[Path, Result]:
+    """Runs of one algorithm with different settings are not seeds of one another: relabel them."""
+    recipes: dict[tuple[str, str], dict[Path, dict[str, object]]] = {}
+    for path, result in results.items():
+        if path.with_name(CONFIG).exists():
+            job = storage.read(Job, path.with_name(CONFIG))
+            group = recipes.setdefault((result.task.name, summary.label_of(result)), {})
+            group[path] = {"reward": job.reward, **job.settings}
+    relabeled = {}
+    for group in recipes.values():
+        for path, recipe in group.items():
+            own = [
+                f"{k}={v}"
+                for k, v in recipe.items()
+                if any(r.get(k, v) != v for r in group.values())
+            ]
+            if own:
+                label = f"{results[path].label} ({', '.join(own)})"
+                relabeled[path] = results[path].model_copy(update={"label": label})
+    return results | relabeled
 
 
 def _with_baselines(results: list[Result]) -> list[Result]:

@@ -5,18 +5,20 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 
+from baselines import Grade
 from baselines.policies import whole_option
 from capenvs.registry import model_class
 from training import folders, progress, storage
 from training.extras import require
 from training.jobs import CONFIG, POLICY, RESULT, Job
 from training.policy import Network, Policy
-from training.results import Point, Result, Summary, evaluate
+from training.results import Point, Result, evaluate, try_grade
 
 if TYPE_CHECKING:
     from training.adapter import Adapter
@@ -26,8 +28,8 @@ if TYPE_CHECKING:
 class Run:
     """A finished run. `policy` acts on `env`, the plain environment that it was trained for.
 
-    `grade` has the fields of `baselines.Grade`, less the arrays by episode. Each point of `curve`
-    has `steps`, `score` and `regret`. `seconds` is the processor time of training.
+    `grade` is a `baselines.Grade`, or None for a model with no solver or bound. Each point of
+    `curve` has `steps`, `score` and `regret`. `seconds` is the processor time of training.
     """
 
     policy: Policy
@@ -38,9 +40,9 @@ class Run:
     def env(self) -> gym.Env[Any, Any]:
         return self._job.task.env()
 
-    @property
-    def grade(self) -> Summary | None:
-        return self._result.grade
+    @cached_property
+    def grade(self) -> Grade | None:
+        return try_grade(self.policy, self.env, self._job.episodes, self._result.grading_seed)
 
     @property
     def curve(self) -> list[Point]:
@@ -51,7 +53,7 @@ class Run:
         return self._result.seconds
 
     def __repr__(self) -> str:
-        score = self.grade and self.grade.score
+        score = self._result.grade and self._result.grade.score
         return f"<Run of {self._job.algorithm} on {self._job.task.name}, score {score}>"
 
 
@@ -90,10 +92,12 @@ def run_job(
         return policy, result
     require("train")
     files: dict[str, bytes] = {}
+    # A finished run stays until its replacement is finished too.
+    replacing = folder is not None and (folder / RESULT).exists()
 
     def emit(name: str, data: bytes) -> None:
         files[name] = data
-        if folder:
+        if folder and not replacing:
             folders.write(folder, name, data)
 
     title = f"{job.algorithm} on {job.task.env_id}"
@@ -105,6 +109,9 @@ def run_job(
             bar.update(line, completed=steps, description=title + score)
 
         job.run(emit, advance)
+    if folder and replacing:
+        for name, data in files.items():
+            folders.write(folder, name, data)
     policy = Policy(Network.from_bytes(files[POLICY]), job.task.model(), job.task.observation)
     return policy, Result.model_validate_json(files[RESULT])
 
@@ -127,7 +134,7 @@ def record(
     episodes: int = 10_000,
     grading_seed: int = 0,
     overwrite: bool = False,
-) -> Summary | None:
+) -> Path:
     """Grade your own agent and store the result in the folder `out`, for `report` to find.
 
     `seed` is the seed that it was trained with: results with one label are pooled over seeds.
@@ -135,11 +142,12 @@ def record(
     path = claim_result(Path(out), overwrite)
     result = evaluate(policy, env, label, whole_option("seed", seed, 0), episodes, grading_seed)
     result.write(path)
-    return result.grade
+    return path
 
 
 def claim_result(folder: Path, overwrite: bool) -> Path:
     """Where a result goes in `folder`, unless that would lose another."""
+    folders.require_ours(folder)
     if (folder / CONFIG).exists():
         raise FileExistsError(f"{folder} holds a training run. Choose another folder.")
     if (folder / RESULT).exists() and not overwrite:
@@ -149,11 +157,17 @@ def claim_result(folder: Path, overwrite: bool) -> Path:
     return folder / RESULT
 
 
-def vec_env(env_id: str, num_envs: int = 1, **keywords: Any) -> Adapter:
-    """The native vector environment as a Stable-Baselines3 `VecEnv`, masks included."""
+def vec_env(env_id: str, num_envs: int = 1, *, seed: int | None = None, **keywords: Any) -> Adapter:
+    """The native vector environment as a Stable-Baselines3 `VecEnv`, masks included.
+
+    Wrap it in that library's `VecMonitor` to log episode returns.
+    """
     require("train")
     from training.adapter import Adapter
 
     model_class(env_id)
     envs: Any = gym.make_vec(env_id, num_envs, autoreset_mode="Disabled", **keywords)
-    return Adapter(envs)
+    adapter = Adapter(envs)
+    if seed is not None:
+        adapter.seed(seed)
+    return adapter

@@ -39,10 +39,21 @@ def write_atomically(path: Path, data: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
+def drafts(folder: Path) -> list[Path]:
+    """What a killed `write_atomically` left in a folder."""
+    return list(folder.glob(f".*.{'[0-9a-f]' * 32}.part"))
+
+
+def is_foreign(path: Path) -> bool:
+    """Whether a file with one of our names is another program's. Ours give their format first."""
+    data = path.read_bytes()
+    return b'"format"' not in data and not b'{"format"'.startswith(b"".join(data.split()))
+
+
 def damaged(path: Path, cause: object) -> ValueError:
     return ValueError(
-        f"{path} is damaged or cut short ({cause}). Restore it from a copy, or make the run again "
-        "with overwrite."
+        f"{path} is damaged or cut short ({cause}). Restore it from a copy, or delete its folder "
+        "and make the run again."
     )
 
 

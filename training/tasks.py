@@ -5,14 +5,14 @@ from typing import Any, Self
 import gymnasium as gym
 import pydantic
 
-from capenvs.model import Model, model_of
+from capenvs.model import Model, model_of, unwrap
 from capenvs.parameters import plain
 from capenvs.registry import ids, model_class
 
 
-def make(env_id: str, **keywords: Any) -> gym.Env[Any, Any]:
+def make(env_id: str, /, **keywords: Any) -> gym.Env[Any, Any]:
     """`gym.make`, for capenvs environments only."""
-    model_class(env_id)
+    model_class(env_id).require_known(keywords)
     return gym.make(env_id, **keywords)
 
 
@@ -31,7 +31,7 @@ class Task(pydantic.BaseModel):
     def of(cls, env: Any) -> Self:
         model = model_of(env)
         kind = type(model)
-        spec = env.unwrapped.spec
+        spec = unwrap(env).spec
         env_id = spec.id if spec else next(i for i in ids() if model_class(i) is kind)
         params = plain(model.params.model_dump())
         differences = {
@@ -45,7 +45,7 @@ class Task(pydantic.BaseModel):
             env_id=env_id,
             name=f"{env_id} ({', '.join(details)})" if details else env_id,
             actions=model.actions,
-            observation=env.unwrapped.view.mode,
+            observation=unwrap(env).view.mode,
             params=params,
         )
 
@@ -59,7 +59,7 @@ class Task(pydantic.BaseModel):
             raise ValueError(
                 f"{self.env_id!r} is not registered. Import the module that registers it first."
             )
-        return gym.make(self.env_id, **self.keywords | more)
+        return make(self.env_id, **self.keywords | more)
 
     def model(self) -> Model[Any]:
         return model_of(self.env())

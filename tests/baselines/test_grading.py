@@ -1,5 +1,7 @@
 """What `grade` and `check_structure` accept, and what their figures mean."""
 
+import pickle
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -128,3 +130,17 @@ def test_other_bad_input_is_named(env):
         baselines.grade(baselines.make("never", gym.make("MultiAdjust-v0")), env)
     with pytest.raises(TypeError, match="not a capenvs environment"):
         baselines.grade("never", gym.make("CartPole-v1"))
+
+
+def test_a_grade_that_may_mislead_comes_with_a_warning(env):
+    doubled = gym.wrappers.TransformObservation(env, lambda obs: 2 * obs, None)
+    with pytest.warns(UserWarning, match="TransformObservation is not applied"):
+        baselines.grade(lambda obs: 0, doubled, 5)
+    with pytest.warns(UserWarning, match="another instance"):
+        baselines.grade(baselines.make("never", env), gym.make("HurdleAdjust-v0", **SMALL), 5)
+
+
+def test_a_baseline_survives_pickling_with_its_options(env):
+    policy = baselines.make("two-step", env, exploration=3)
+    twin = pickle.loads(pickle.dumps(policy))
+    assert baselines.grade(twin.predict, env, 50) == baselines.grade(policy, env, 50)

@@ -59,6 +59,8 @@ def test_after_a_kill_the_same_command_repeats_no_finished_job(tmp_path, start):
     assert tally["failed"] == {}
     assert all(path.stat().st_mtime_ns == stamp for path, stamp in finished.items())
     assert len(list(tmp_path.rglob("policy.npz"))) == 6
+    same = {"settings": TINY, "episodes": 50, "periods": 24, "overwrite": True}
+    assert not training.benchmark(tmp_path, ["SingleAdjust-v0"], seeds=range(3), **same).completed
     with pytest.raises(FileExistsError, match="periods=24, not 25"):
         training.benchmark(tmp_path, ["SingleAdjust-v0"], settings=TINY, episodes=50, periods=25)
 

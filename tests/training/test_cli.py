@@ -122,12 +122,20 @@ def test_an_ambiguous_config_is_explained(cli, tmp_path, content, message):
         ("grade SingleAdjust-v0 --policy my_bad:wide", "shape"),
         ("grade SingleAdjust-v0 --policy my_bad:gone", "cannot be imported"),
         ("grade SingleAdjust-v0 --policy runs/none", "not a run"),
+        ("grade SingleAdjust-v0 --policy my_bad:fails", "ZeroDivisionError in my_bad.py, line 3"),
+        ("solve SingleAdjust-v0 --set max_episode_steps=3", "Unknown keyword"),
+        ("train SingleAdjust-v0 --set learning_rate=1", "--set ppo.learning_rate=1"),
+        ("train SingleAdjust-v0 --set ppo.layers=100000,100000", "CAPENVS_MAX_BATCH_BYTES"),
+        ("benchmark --seeds 100000000", "Reduce the number of seeds"),
+        ("benchmark --preset ford --seeds 1", "Upgrade-v0: Unknown preset"),
         ("report", "no result.json"),
         ("reproduce adjsut", "Did you mean 'adjust'"),
     ],
 )
 def test_bad_input_gets_a_message_and_no_traceback(cli, tmp_path, words, message):
-    (tmp_path / "my_bad.py").write_text("nan = lambda o: float('nan')\nwide = lambda o: [0, 0]\n")
+    policies = "nan = lambda o: float('nan')\nwide = lambda o: [0, 0]\nfails = lambda o: 1 / 0\n"
+    (tmp_path / "my_bad.py").write_text(policies)
+    sys.modules.pop("my_bad", None)
     assert message in cli(*words.split(), status=2)
 
 

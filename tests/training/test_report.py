@@ -9,6 +9,7 @@ import pytest
 from scipy.stats import trim_mean
 
 import training
+from tests.training.cases import QUICK
 from training import summary
 
 LABELS = ["<script>alert(1)</script>", "=1+1", "a|b $\\bad{$ 学習"]
@@ -51,3 +52,11 @@ def test_one_run_copied_twice_is_not_two_seeds(stored_run, tmp_path):
         shutil.copytree(stored_run[1], tmp_path / name)
     with pytest.raises(ValueError, match="two seeds"):
         training.report(tmp_path)
+
+
+def test_runs_with_different_settings_are_not_pooled(stored_run, tmp_path):
+    shutil.copytree(stored_run[1], tmp_path / "a")
+    training.train("SingleAdjust-v0", seed=1, out=tmp_path / "b", reward="expected", **QUICK)
+    training.report(tmp_path)
+    agents = {row.policy for row in summary.read_csv(tmp_path / "results.csv") if row.steps}
+    assert agents == {"ppo (reward=centered)", "ppo (reward=expected)"}

@@ -33,7 +33,10 @@ def test_a_run_holds_its_whole_config(stored_run):
     points = json.loads((folder / "curve.json").read_text())["points"]
     assert points == [point.model_dump() for point in run.curve]
     last = training.load(folder / "checkpoints" / f"{run.curve[-1].steps}.npz")
-    assert baselines.grade(last, run.env, 100).to_dict() == run.grade.model_dump()
+    assert (
+        baselines.grade(last, run.env, 100).to_dict()
+        == json.loads((folder / "result.json").read_text())["grade"]
+    )
 
 
 def test_a_fresh_process_gives_the_same_actions_without_torch(stored_run):
@@ -91,3 +94,31 @@ def test_loading_unpickles_nothing(folder):
     np.savez(path, **arrays | {"weight0": np.array([{"an": "object"}])})
     with pytest.raises(ValueError, match="allow_pickle=False"):
         training.load(path)
+
+
+def test_a_run_cannot_name_a_module_to_import(folder):
+    config = json.loads((folder / "config.json").read_text())
+    config["task"]["params"]["model"] = "this:s"
+    (folder / "config.json").write_text(json.dumps(config))
+    with pytest.raises(ValueError, match="Unknown keyword 'model'"):
+        training.load(folder)
+
+
+def test_a_replacement_that_fails_leaves_the_old_run(folder):
+    before, settings = contents(folder), QUICK["settings"] | {"learning_rate": 1e30}
+    with pytest.raises(ValueError, match="diverged"):
+        training.train(
+            "SingleAdjust-v0", out=folder, overwrite=True, **QUICK | {"settings": settings}
+        )
+    assert contents(folder) == before
+
+
+def test_other_programs_files_are_never_replaced(folder, tmp_path):
+    for name in ("config.json", "results.md", ".thesis.part"):
+        (tmp_path / name).write_text('{"mine": 1}')
+    before = contents(tmp_path)
+    with pytest.raises(FileExistsError, match="not written by capenvs"):
+        training.train("SingleAdjust-v0", out=tmp_path, overwrite=True, **QUICK)
+    with pytest.raises(FileExistsError, match="not a capenvs report"):
+        training.report(tmp_path)
+    assert contents(tmp_path) == before

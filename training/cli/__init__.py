@@ -4,7 +4,9 @@ import argparse
 import json
 import os
 import sys
+import traceback
 from collections.abc import Sequence
+from contextlib import redirect_stdout
 from importlib import import_module
 
 _POLICY = "a built-in policy's name, a run folder, or module:object"
@@ -14,6 +16,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="capenvs", description="Capacity environments, their exact optima, and agents' grades."
     )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
 
     def command(name: str, summary: str, env: str | None = "one") -> argparse.ArgumentParser:
@@ -94,6 +97,19 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _in_users_code(error: Exception) -> str | None:
+    """The last line of a module in the current folder that the error passed through."""
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if os.path.dirname(frame.filename) == os.getcwd()]
+    return f"{os.path.basename(own[-1].filename)}, line {own[-1].lineno}" if own else None
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        print(f"capenvs {import_module('capenvs').__version__}")
+        parser.exit()
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit with 0, with 1 if a job failed or a reproduction moved, or with 2 on bad input."""
     words = list(sys.argv[1:] if arguments is None else arguments)
@@ -104,7 +120,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.path.append(os.getcwd())
     try:
         commands = import_module("training.cli.commands")
-        output = getattr(commands, f"run_{args.command}")(args)
+        with redirect_stdout(sys.stderr):  # What a user's module prints must not spoil the JSON.
+            output = getattr(commands, f"run_{args.command}")(args)
         if args.json:
             print(json.dumps(output.data, indent=1))
         else:
@@ -112,8 +129,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # As under `| head`.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-    except (ValueError, OSError, ImportError, MemoryError) as error:
-        print(f"capenvs: {str(error) or 'Out of memory. Reduce the instance.'}", file=sys.stderr)
+    except Exception as error:
+        place = _in_users_code(error)
+        if not place and not isinstance(error, ValueError | OSError | ImportError | MemoryError):
+            raise
+        message = f"{type(error).__name__} in {place}: {error}" if place else str(error)
+        print(f"capenvs: {message or 'Out of memory. Reduce the instance.'}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print(

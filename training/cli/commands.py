@@ -99,9 +99,10 @@ def run_grade(args: Namespace) -> Output:
     parts = ranking(graded)
     if args.picture:
         optimal = {"optimal": "optimal"} if "optimal" in available(env) else {}
-        Path(args.picture).parent.mkdir(parents=True, exist_ok=True)
-        baselines.plot(optimal | policies, env).savefig(args.picture, dpi=120)
-        parts.append(f"The picture is in {args.picture}.")
+        picture = Path(args.picture + ".png" * (not Path(args.picture).suffix))
+        picture.parent.mkdir(parents=True, exist_ok=True)
+        baselines.plot(optimal | policies, env).savefig(picture, dpi=120)
+        parts.append(f"The picture is in {picture}.")
     return Output([results.as_json(result) for result in graded], parts)
 
 

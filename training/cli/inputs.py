@@ -5,12 +5,14 @@ import codecs
 import inspect
 import re
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from capenvs.limits import check_limit
 from capenvs.lookup import choose, resolve
-from training.settings import ALGORITHMS
+from capenvs.registry import model_class
+from training.settings import ALGORITHMS, tuned
 from training.storage import require_readable
 
 # UTF-32's mark begins with UTF-16's, so it comes first.
@@ -40,7 +42,12 @@ def _decode(data: bytes, path: Path) -> str:
 
 def read_config(path: Path) -> dict[str, Any]:
     check_limit("config_bytes", path.stat().st_size, f"the size of {path}")
-    text = _decode(path.read_bytes(), path)
+    data = b""
+    with path.open("rb") as file:
+        while piece := file.read(2**16):  # A pipe has no size to ask for.
+            data += piece
+            check_limit("config_bytes", len(data), f"the size of {path}")
+    text = _decode(data, path)
     if not text.strip():
         raise ValueError(f"{path} is empty. Put keywords in it, or leave --config out.")
     try:
@@ -77,6 +84,15 @@ class Given(NamedTuple):
     settings: dict[str, dict[str, Any]]  # By algorithm.
 
 
+def _owners(name: str, env: str | list[str]) -> list[str]:
+    """The algorithms that have this setting, unless the environment has such a keyword too."""
+    with suppress(ValueError):
+        for env_id in [env] if isinstance(env, str) else env:
+            model_class(env_id).require_known([name])
+            return []
+    return [owner for owner, base in ALGORITHMS.items() if name in type(base).model_fields]
+
+
 def given(args: argparse.Namespace) -> Given:
     """`--set` overrides `--preset`, which overrides `--config`."""
     keywords = read_config(Path(args.config)) if args.config else {}
@@ -93,11 +109,15 @@ def given(args: argparse.Namespace) -> Given:
         if not equals:
             raise ValueError(f"--set {assignment!r} has no value. Write it like lead_time=2.")
         algorithm, dot, name = key.strip().rpartition(".")
+        if not dot and (owners := _owners(name, args.env)):
+            raise ValueError(f"{name} is a training setting. Write --set {owners[0]}.{assignment}.")
         target = settings[choose("algorithm", algorithm, ALGORITHMS)] if dot else keywords
         target[name] = _value(text)
     if getattr(args, "steps", None) is not None:
         for changes in settings.values():
             changes["steps"] = args.steps
+    for algorithm, changes in settings.items():
+        tuned("default", algorithm, changes)  # Refuse a mistake even if this run would not use it.
     return Given(keywords, settings)
 
 
@@ -118,7 +138,7 @@ def policy(reference: str, env: Any) -> Any:
     except (ImportError, AttributeError, SyntaxError, ValueError) as error:
         raise ValueError(
             f"--policy {reference!r} cannot be imported: {error}. Write module:object, for a "
-            "module in this folder or on the Python path."
+            "module in this folder or on the Python path, named unlike any installed package."
         ) from None
     if inspect.isclass(found) or not (hasattr(found, "predict") or callable(found)):
         raise ValueError(
