@@ -67,7 +67,7 @@ class FlexInvest(Model[FlexParams]):
     are the best of all pairs. `error` is an estimate: the change in value as the quadrature is
     refined. Unless the value is near zero, that is under 1e-6 of it with continuous actions, and
     can be a few times that on a grid. A value that settles less well brings a warning. Work on a
-    grid grows as the fifth power of `grid`, and is refused from about 27.
+    grid grows as the cube of `grid`, and is refused from about 80 with two regimes.
 
     The solution has `capacities(belief)`, `portfolio(belief)` and `thresholds(belief)`, each at
     the prior by default, and `region(markets, capacities)`. Thresholds are those of continuous

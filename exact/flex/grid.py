@@ -1,79 +1,68 @@
 """Stage 1 with discrete actions: the mean revenue of the best grid prices, for each capacity.
 
-Along a ray, prices and demands grow with the radius `t`, and the same product stays the dearer.
-So one pair of prices earns `t * sum(gain * min(t, kink))` over four terms: `t` times a concave,
-piecewise linear function. The best pair follows the upper envelope of these functions.
+Serving the dearer product first is the better of the two orders, so the best revenue is the best
+over both orders. In either, the product served second has a known capacity left, and its best
+price is one of the two beside the price that clears it. That leaves one price to search.
 """
 
 import numpy as np
 
+from capenvs.flex.dynamics import LOWEST_SHARE
 from capenvs.flex.model import FlexInvest
 from capenvs.jit import compiled, kernel
 from exact.flex.fan import Fan, fans
 from exact.flex.pricing import grid_actions
 
-_CLOSE = 1e-3  # Of the stakes: far more than a rough table is off by.
+_CLOSE = 64  # Over fineness², a share of the stakes far above what a rougher table is off by.
+_NEGLIGIBLE = 1e-13  # A ray ends where its remaining points hold this little of the revenue.
 
 
 @kernel
-def _set_terms(
-    gains: np.ndarray,
-    kinks: np.ndarray,
-    prices: np.ndarray,
-    demands: np.ndarray,
-    flexible: float,
-    total: float,
-) -> None:
-    """Every sale earns the lower price, and the dearer product's sales earn the difference too."""
-    for pair in range(len(prices)):
-        price_1, price_2 = prices[pair, 0], prices[pair, 1]
-        demand_1, demand_2 = demands[pair, 0], demands[pair, 1]
-        lower = min(price_1, price_2)
-        sold_out = max(total / (demand_1 + demand_2), (total - flexible) / demand_2)
-        gains[0, pair], kinks[0, pair] = (price_1 - lower) * demand_1, flexible / demand_1
-        gains[1, pair], kinks[1, pair] = (price_2 - lower) * demand_2, total / demand_2
-        gains[2, pair], kinks[2, pair] = lower * demand_1, min(flexible / demand_1, sold_out)
-        gains[3, pair], kinks[3, pair] = lower * demand_2, sold_out
+def _sold(market: float, buying: float, capacity: float) -> tuple[float, float]:
+    """The revenue times the slope, and the sales, at a price that leaves this share `buying`."""
+    sales = min(buying * market, capacity)
+    return (1 - buying) * market * sales, sales
+
+
+@kernel
+def _best_alone(market: float, capacity: float, step: float) -> float:
+    """One product's best revenue times its slope. Each lower price wins `step` of the market."""
+    fitting = min(np.floor(capacity / max(step * market, 1e-300)) * step, 1 - LOWEST_SHARE)
+    return max(_sold(market, fitting, capacity)[0], _sold(market, fitting + step, capacity)[0])
 
 
 @compiled
-def _integrate(
-    fan: Fan, slopes: np.ndarray, shares: np.ndarray, capacities: np.ndarray
-) -> np.ndarray:
+def _integrate(fan: Fan, slopes: np.ndarray, grid: int, capacities: np.ndarray) -> np.ndarray:
     """One regime's mean revenue for each row of capacities."""
     directions, radii, sums = fan
-    result = np.zeros(len(capacities))
-    gains, kinks = np.empty((4, len(shares))), np.empty((4, len(shares)))
-    heights, rises = np.empty(len(shares)), np.empty(len(shares))
+    choke_1, choke_2 = 1 / slopes[0], 1 / slopes[1]  # For each unit of market.
+    step = (1 - LOWEST_SHARE) / (grid - 1)
+    result, scratch = np.zeros(len(capacities)), np.empty(radii.shape[1])
     for ray in range(len(directions)):
-        line, prices = radii[ray], shares * directions[ray] / slopes
-        demands = np.maximum((1 - shares) * directions[ray], 1e-100)
+        size_1, size_2, squares = directions[ray, 0], directions[ray, 1], sums[ray, :, 2]
+        stop = np.searchsorted(squares, squares[-1] - _NEGLIGIBLE)
         for row in range(len(capacities)):
-            _set_terms(gains, kinks, prices, demands, capacities[row, 0], capacities[row].sum())
-            start = 0
-            while start < len(line):
-                radius = line[start]
-                for pair in range(len(shares)):
-                    height = rise = 0.0
-                    for term in range(4):
-                        height += gains[term, pair] * min(radius, kinks[term, pair])
-                        rise += gains[term, pair] * (radius < kinks[term, pair])
-                    heights[pair], rises[pair] = height, rise
-                best = heights.argmax()
-                height, rise = heights[best], rises[best]
+            flexible, total = capacities[row, 0], capacities[row, 0] + capacities[row, 1]
+            # Up to this radius there is room to serve half of each market, which is best (3.7).
+            ample = 2 * min(flexible / max(size_1, 1e-300), total / (size_1 + size_2))
+            start = min(np.searchsorted(radii[ray], ample), stop)
+            result[row] += (size_1**2 * choke_1 + size_2**2 * choke_2) / 4 * squares[start]
 
-                # It stays best until it bends, or meets a tangent that bounds another pair.
-                reach = line[-1] - radius
-                for term in range(4):
-                    if radius < kinks[term, best]:
-                        reach = min(reach, kinks[term, best] - radius)
-                for pair in range(len(shares)):
-                    if (rises[pair] - rise) * reach > height - heights[pair]:
-                        reach = (height - heights[pair]) / (rises[pair] - rise)
-                stop = int(np.searchsorted(line, radius + reach, side="right"))
-                result[row] += (height - rise * radius) * (sums[ray, stop, 1] - sums[ray, start, 1])
-                result[row] += rise * (sums[ray, stop, 2] - sums[ray, start, 2])
-                start = stop
+            line, best = radii[ray, start:stop], scratch[start:stop]
+            best[:] = 0
+            for level in range(grid):
+                # Points are the inner loop so that the processor takes several at once.
+                for point in range(len(line)):
+                    market_1, market_2 = line[point] * size_1, line[point] * size_2
+                    first, sales = _sold(market_1, level * step, flexible)
+                    second = _best_alone(market_2, total - sales, step)
+                    one_first = first * choke_1 + second * choke_2
+                    second, sales = _sold(market_2, level * step, total)
+                    first = _best_alone(market_1, min(flexible, total - sales), step)
+                    two_first = first * choke_1 + second * choke_2
+                    best[point] = max(best[point], one_first, two_first)
+            for point in range(start, stop):
+                result[row] += scratch[point] * (sums[ray, point + 1, 0] - sums[ray, point, 0])
     return result
 
 
@@ -92,20 +81,17 @@ class GridInvestor:
     def refine(self, fineness: int, beliefs: np.ndarray) -> None:
         """Recompute the capacities that come close to the best at any of `beliefs`."""
         profits = beliefs @ self.table
-        margin = _CLOSE * beliefs @ self.model.markets.stakes[:, None]
+        margin = _CLOSE / fineness**2 * beliefs @ self.model.markets.stakes[:, None]
         close = (profits >= profits.max(axis=1, keepdims=True) - margin).any(axis=0)
         self.table[:, close] = self._profits(self.options[close], fineness)
 
     def _profits(self, capacities: np.ndarray, fineness: int) -> np.ndarray:
-        model = self.model
-        shares = model.price_shares(grid_actions(model))
-        revenues = np.array(
-            [
-                _integrate(fan, model.markets.slopes, shares, capacities)
-                for fan in fans(model.markets, fineness)
-            ]
-        )
-        return revenues - capacities @ model.params.capacity_costs
+        markets, params = self.model.markets, self.model.params
+        revenues = [
+            _integrate(fan, markets.slopes, params.grid, capacities)
+            for fan in fans(markets, fineness)
+        ]
+        return np.array(revenues) - capacities @ params.capacity_costs
 
     def profit(self, beliefs: np.ndarray, capacities: np.ndarray) -> np.ndarray:
         columns = self.model.buying(capacities).astype(int) @ (self.model.params.grid, 1)

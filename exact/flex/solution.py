@@ -10,7 +10,6 @@ from capenvs.fields import State
 from capenvs.flex.dynamics import INVESTING, PRICING
 from capenvs.flex.model import FlexInvest
 from exact.flex.continuous import Thresholds, region
-from exact.flex.grid import GridInvestor
 from exact.flex.plan import Plan
 from exact.flex.pricing import best_prices, revenue
 from exact.solution import Solution
@@ -34,9 +33,9 @@ class FlexSolution(Solution):
     def __init__(self, plan: Plan, value: float, error: float) -> None:
         self.plan, self.investor, self.model = plan, plan.investor, plan.investor.model
         self.value, self.error = value, error
-        self.states = plan.capacities.size
-        if isinstance(self.investor, GridInvestor):
-            self.states += self.investor.table.size
+        # Each pair of capacities in the table is valued in each regime.
+        pairs = self.model.params.grid**2 if plan.on_grid else len(plan.capacities)
+        self.states = pairs * len(self.model.params.regimes)
 
     def act(self, state: State) -> np.ndarray:
         return follow(self.model, state, self.plan(state["mean_signal"]))

@@ -34,12 +34,14 @@ def _check_size(model: FlexInvest) -> None:
     rays, points = fan_shape(model.markets, _PLANNING)
     learning = model.params.signals > 0 and len(model.markets.possible) > 1
     signals = 300 + 40 * regimes if learning else 1
-    states, operations = signals * regimes, 3000 * signals * regimes * rays
+    states = entries = signals * regimes
+    operations = 3000 * states * rays
     if model.actions == "discrete":
-        states = (signals + regimes) * grid**2
-        operations = 3 * regimes * rays * min(points + 10, 5 * grid) * grid**4
+        states, entries = regimes * grid**2, entries + (signals + regimes) * grid**2
+        # Every pair of capacities is valued roughly, a few finely, and all at each signal.
+        operations = states * (rays * (points + 30) * (grid // 2 + 15) + 10 * signals)
     rays, points = fan_shape(model.markets, _FINENESSES[-1])
-    memory = 8 * (8 * rays * points + 2 * rays * regimes + 30 * (states + signals * regimes))
+    memory = 8 * (8 * rays * points + 2 * rays * regimes + 30 * entries)
     check_size(states, memory=memory, operations=operations, reduce="grid or the number of regimes")
 
 
@@ -97,4 +99,4 @@ def full_information(model: FlexInvest) -> float:
     told = np.eye(len(model.params.prior))[possible]
     bound = np.array(model.params.prior)[possible] @ investor.profit(told, investor.best(told))
     # The value comes from a finer quadrature, and with one regime the two are equal.
-    return float(bound + solution.value - solution.plan.value(investor))
+    return solution.value + max(float(bound) - solution.plan.value(investor), 0.0)

@@ -108,6 +108,14 @@ def test_the_grid_against_plain_enumeration(dependence):
     )
 
 
+def test_a_fine_grid_against_all_pairs_of_prices():
+    env = gym.make(ID, preset="table3.3", actions="discrete", grid=30)
+    solution = exact.solve(env)
+    profit = profit_of(env.params, 1, grid_revenue)
+    assert solution.value == pytest.approx(profit(solution.capacities()), rel=1e-5)
+    assert solution.states == 30**2
+
+
 def test_learning_against_a_search_at_every_signal():
     env = gym.make(ID, correlation=1, slopes=[1, 1.5], regimes=[0.5, 2], signals=3)
     profits = [profit_of(env.params, regime, continuous_revenue) for regime in (0.5, 2)]
