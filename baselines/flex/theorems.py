@@ -87,6 +87,7 @@ def theorems(model: FlexInvest) -> list[Theorem]:
     cheap = None
     if params.capacity_costs[0] <= params.capacity_costs[1]:
         cheap = "it needs flexible capacity to cost more than dedicated"
+    free = None if params.capacity_costs[0] else "free flexible capacity has no best amount"
     choke_1, choke_2 = np.divide(params.market_means, params.slopes)
     unordered = None
     if params.correlation != 1 or choke_1 > choke_2:
@@ -124,6 +125,6 @@ def theorems(model: FlexInvest) -> list[Theorem]:
             "It buys at least the flexible and at most the dedicated capacity of a decentralized "
             "firm (Lemma 4).",
             flexibility_substitutes,
-            on_grid,
+            on_grid or free,
         ),
     ]

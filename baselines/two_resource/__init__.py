@@ -10,7 +10,7 @@ from baselines.two_resource.picture import picture
 from baselines.two_resource.theorems import theorems
 from capenvs.two_resource.model import TwoResource
 
-__all__ = ["family", "fixed_truth"]
+__all__ = ["fixed_truth"]
 
 
 def family(model: TwoResource) -> Family:

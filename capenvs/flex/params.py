@@ -47,9 +47,9 @@ class FlexParams(Parameters):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         self.require_same_length("regimes", "prior")
-        if self.total_market is not None and self.correlation != 0:
+        if self.total_market is not None and self.correlation not in (0, -1):
             raise ValueError(
-                f"total_market={self.total_market:g} already ties the markets together, so "
+                f"total_market={self.total_market:g} already makes the markets opposites, so "
                 f"correlation={self.correlation:g} cannot apply. Set correlation=0 or "
                 "total_market=None"
             )

@@ -55,7 +55,8 @@ class TwoResource(Model[TwoResourceParams]):
     ## Presets
 
     - `paper`: the costs of Table 1, with the prior and the sample size of the numerical study.
-    - `table1`: the same costs with known normal demand, the base case of Table 2.
+    - `table1`: the same costs with known normal demand, the base case of Table 2. It is the same
+      as `prior_mean_std=0, prior_variance_std=0`.
 
     ## Solver
 

@@ -1,8 +1,8 @@
 """Parameters and presets of the two-resource model."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from capenvs.parameters import Count, NonNegative, Parameters, Positive
 
@@ -40,6 +40,11 @@ class TwoResourceParams(Parameters):
     grid_size: int = Field(
         17, ge=2, description="Evenly spaced capacities of each resource, for discrete actions."
     )
+
+    @field_validator("prior_mean_std", "prior_variance_std", mode="before")
+    @classmethod
+    def _one_zero_for_both(cls, stds: Any) -> Any:
+        return (0, 0) if isinstance(stds, int | float) and stds == 0 else stds
 
     @model_validator(mode="after")
     def _service_order_is_best(self) -> Self:

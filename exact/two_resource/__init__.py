@@ -10,6 +10,6 @@ from exact.two_resource.informed import full_information, posterior_plans
 from exact.two_resource.planner import Plan
 from exact.two_resource.solver import TwoResourceSolution
 
-__all__ = ["SOLVER", "Plan", "plan", "posterior_plans"]
+__all__ = ["Plan", "plan", "posterior_plans"]
 
 SOLVER = Solver(TwoResourceSolution, {"full-information": full_information})

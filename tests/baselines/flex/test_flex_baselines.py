@@ -73,6 +73,7 @@ def test_the_belief_often_changes_the_purchase(actions):
         ({"preset": "table3.3"}, 4),
         ({"preset": "paper", "capacity_costs": [0.6, 0.2]}, 4),
         ({"preset": "paper", "capacity_costs": [0.2, 0.2]}, 3),
+        ({"preset": "paper", "capacity_costs": [0, 0.2]}, 2),
         ({"correlation": 1, "market_means": [1, 1]}, 5),
     ],
     ids=str,

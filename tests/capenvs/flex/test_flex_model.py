@@ -63,8 +63,10 @@ def test_markets_are_exponential_with_a_gaussian_copula(correlation):
     assert scores.T @ scores / len(scores) == pytest.approx(expected, abs=0.03)
 
 
-def test_a_total_market_leaves_market_1_the_rest():
-    _, first, second = FlexInvest.build("table3.3").draw(np.random.default_rng(0), 1000).T
+@pytest.mark.parametrize("correlation", [0, -1])
+def test_a_total_market_leaves_market_1_the_rest(correlation):
+    model = FlexInvest.build("table3.3", correlation=correlation)
+    _, first, second = model.draw(np.random.default_rng(0), 1000).T
     assert first.tolist() == np.maximum(2 - second, 0).tolist()
     assert first.min() == 0
 

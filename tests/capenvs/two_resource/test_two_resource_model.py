@@ -91,6 +91,10 @@ def test_centering_leaves_little_of_a_good_policys_variance():
     assert 0 < rewards.std() < 1 < rewards.mean()
 
 
+def test_a_plain_zero_makes_both_services_known():
+    assert make(prior_mean_std=0, prior_variance_std=0.0).params == make(preset="table1").params
+
+
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
