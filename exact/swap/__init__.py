@@ -10,7 +10,10 @@ from exact.swap.worth import SwapSolution
 
 def solve(model: Rooms) -> SwapSolution:
     small, large = model.params.capacities
-    return DynamicSolution(model) if model.dynamic and small < large else OneTimeSolution(model)
+    solution = DynamicSolution(model) if model.dynamic and small < large else OneTimeSolution(model)
+    # Where hindsight gains nothing, the grid's error could lift the value above that bound.
+    solution.value = min(solution.value, hindsight(model))
+    return solution
 
 
 SOLVER = Solver(solve, {"hindsight": hindsight}, {"hindsight": hindsight_by_episode})

@@ -114,6 +114,12 @@ def test_waiting_helps_but_less_than_hindsight(case):
     assert exact.solve(once).value < exact.solve(dynamic).value < exact.bounds(once)["hindsight"]
 
 
+@pytest.mark.parametrize("rates", [(0, 5), (40, 50)])
+def test_the_value_stays_below_a_bound_that_it_meets(rates):
+    env = gym.make("Swap-v0", rates=rates, prices=(1, 1))
+    assert 0 <= exact.bounds(env)["hindsight"] - exact.solve(env).value < 1e-6
+
+
 def test_the_bound_is_the_mean_of_the_better_assignment():
     env, counts = gym.make("Swap-v0"), np.arange(200)
     chances = np.outer(stats.nbinom.pmf(counts, 5, 1 / 3), stats.nbinom.pmf(counts, 3, 0.8 / 2.8))
