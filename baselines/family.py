@@ -36,12 +36,13 @@ class Theorem:
     """A claim about the optimal policy, which `check(model, rule)` tries on any policy.
 
     The rule returns actions as the environment would carry them out. `excluded` says why the
-    claim does not apply to this instance. `proven` is false for structure only observed.
+    claim does not apply to this instance; a check may also return such a reason. `proven` is false
+    for structure only observed.
     """
 
     name: str
     claim: str
-    check: Callable[[Any, Rule], Evidence]
+    check: Callable[[Any, Rule], Evidence | str]
     excluded: str | None = None
     proven: bool = True
 

@@ -49,9 +49,12 @@ def _try(theorem: Theorem, agent: Agent) -> Finding:
     if reason:
         return Finding(*about, reason=reason)
     try:
-        violated, cases = theorem.check(agent.model, agent.rule)
+        evidence = theorem.check(agent.model, agent.rule)
     except UnsolvableError as refusal:
         return Finding(*about, reason=f"it needs the solver. {refusal}")
+    if isinstance(evidence, str):
+        return Finding(*about, reason=evidence)
+    violated, cases = evidence
     failures = np.flatnonzero(violated)
     if not len(failures):
         return Finding(*about, holds=True, cases=len(violated))

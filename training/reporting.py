@@ -142,7 +142,8 @@ def _overview(standings: dict[str, list[summary.Standing]]) -> str:
 
 def _section(ranked: list[summary.Standing], results: list[Result]) -> list[str]:
     groups: dict[str, list[Result]] = {}
-    for standing in ranked:
+    # Agents first and by name, so that each keeps its color from one environment to the next.
+    for standing in sorted(ranked, key=lambda s: (not s.seeds, s.policy if s.seeds else "")):
         label = standing.policy + (" (built in)" if standing.policy in groups else "")
         groups[label] = [
             result

@@ -3,9 +3,9 @@
 from baselines.family import Family
 from baselines.pricing.heuristics import HEURISTICS
 from baselines.pricing.picture import picture
-from baselines.pricing.theorems import Theorems
+from baselines.pricing.theorems import theorems
 from capenvs.pricing.model import Pricing
 
 
 def family(model: Pricing) -> Family:
-    return Family(HEURISTICS, Theorems(model), picture)
+    return Family(HEURISTICS, theorems(model), picture)

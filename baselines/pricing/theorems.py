@@ -6,9 +6,8 @@ does not count. The proofs are for continuous quantities, and a claim that the l
 the optimal policy is excluded with that reason.
 """
 
-from collections import UserList
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -139,14 +138,11 @@ def _coarse_prices(model: Pricing) -> str | None:
     return "one step in price moves demand by several lattice steps, and the proof needs every step"
 
 
-def _exception(breaches: _Breaches, model: Pricing) -> str | None:
-    """Where the optimal policy breaks a claim, if the solver can tell."""
-    try:
-        violated, cases = _check(breaches, model, exact.solve(model).act)
-    except exact.UnsolvableError:
-        return None
+def _check_unless_broken(breaches: _Breaches, model: Pricing, rule: Rule) -> Evidence | str:
+    """A claim does not apply where the optimal policy breaks it."""
+    violated, cases = _check(breaches, model, exact.solve(model).act)
     if not violated.any():
-        return None
+        return _check(breaches, model, rule)
     example = {name: plain(values[violated.argmax()]) for name, values in cases.items()}
     return f"on this lattice the optimal policy itself breaks it, as at {example}"
 
@@ -161,8 +157,7 @@ def _inventory_theorems(model: Pricing) -> list[Theorem]:
     outside = _outside_assumptions(model) or _coarse_prices(model)
 
     def theorem(name: str, claim: str, breaches: _Breaches) -> Theorem:
-        excluded = outside or _exception(breaches, model)
-        return Theorem(name, claim, partial(_check, breaches), excluded)
+        return Theorem(name, claim, partial(_check_unless_broken, breaches), outside)
 
     return [
         theorem("target-interval", f"{_INTERVAL} (Theorem 1).", _target_interval),
@@ -214,13 +209,5 @@ def _markdown_theorems(model: Pricing) -> list[Theorem]:
     ]
 
 
-class Theorems(UserList[Theorem]):
-    """A list that is made when first read, since finding the exceptions takes the solver."""
-
-    def __init__(self, model: Pricing) -> None:
-        self._model = model
-
-    @cached_property
-    def data(self) -> list[Theorem]:  # type: ignore[override]
-        model = self._model
-        return _inventory_theorems(model) if model.carries_stock else _markdown_theorems(model)
+def theorems(model: Pricing) -> list[Theorem]:
+    return _inventory_theorems(model) if model.carries_stock else _markdown_theorems(model)
