@@ -38,7 +38,7 @@ def wheel(tmp_path_factory):
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_the_main_job_runs(source, wheel, tmp_path):
-    url = wheel.as_uri() if source == "wheel" else f"git+{ROOT.as_uri()}"
+    url = wheel.as_uri() if source == "wheel" else f"git+file://localhost{ROOT}"
     capenvs = install(tmp_path, f"capenvs[train] @ {url}", TORCH) / "capenvs"
     trained = json.loads(run(capenvs, "train", "SingleAdjust-v0", "--json", cwd=tmp_path))
     assert trained["score"] > 0.9

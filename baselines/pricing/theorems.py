@@ -7,7 +7,7 @@ the optimal policy is excluded with that reason.
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import TypeAlias
 
 import numpy as np
