@@ -69,7 +69,7 @@ SCALES: dict[tuple[str, str], Callable[[int], dict[str, Any]]] = {
     ("PriceInventory-v0", "levels"): lambda n: PRICING | {"max_capacity": 7 * n},
     ("PriceInventory-v0", "types"): _types("noise_means", 0.5, 2.5),
     ("TwoResource-v0", "levels"): lambda n: {"actions": "discrete", "grid_size": 5 * n},
-    ("FlexInvest-v0", "levels"): lambda n: {"actions": "discrete", "grid": 3 * n},
+    ("FlexInvest-v0", "levels"): lambda n: {"actions": "discrete", "grid_size": 3 * n},
     ("FlexInvest-v0", "types"): _types("regimes", 0.5, 4),
     ("SwapDynamic-v0", "levels"): lambda n: {
         "capacities": [6 * n, 14 * n],

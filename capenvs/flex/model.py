@@ -32,7 +32,7 @@ class FlexInvest(Model[FlexParams]):
 
     ## Action
 
-    Both steps take a pair: continuous in [-1, 1], or each one of `grid` evenly spaced choices.
+    Both steps take a pair: continuous in [-1, 1], or each one of `grid_size` evenly spaced choices.
 
     In stage 1 the pair is `capacities`, each from 0 to its limit. The limits come from the
     parameters and lie beyond the continuous optimum at every belief; on a grid, a whole step
@@ -67,7 +67,7 @@ class FlexInvest(Model[FlexParams]):
     are the best of all pairs. `error` is an estimate: the change in value as the quadrature is
     refined. Unless the value is near zero, that is under 1e-6 of it with continuous actions, and
     can be a few times that on a grid. A value that settles less well brings a warning. Work on a
-    grid grows as the cube of `grid`, and is refused from about 80 with two regimes.
+    grid grows as the cube of `grid_size`, and is refused from about 80 with two regimes.
 
     The solution has `capacities(belief)`, `portfolio(belief)` and `thresholds(belief)`, each at
     the prior by default, and `region(markets, capacities)`. Thresholds are those of continuous
@@ -91,7 +91,7 @@ class FlexInvest(Model[FlexParams]):
         "revenue_2": "The revenue from product 2.",
     }
     kernels = Kernels(dynamics.start, dynamics.step, dynamics.expect)
-    size_keywords = "grid, signals or the number of regimes"
+    size_keywords = "grid_size, signals or the number of regimes"
 
     @property
     def max_steps(self) -> int:
@@ -118,14 +118,14 @@ class FlexInvest(Model[FlexParams]):
             [np.maximum(flexible, margin.sum(axis=1)), dedicated + margin[:, 1]]
         )
         # A grid goes one step further, since it may round the optimum up.
-        grid = self.params.grid
+        grid = self.params.grid_size
         stretch = 1 + 1 / max(grid - 2, 1) if self.actions == "discrete" else 1
         return stretch * bounds[markets.possible].max(axis=0)
 
     @property
     def _action_range(self) -> tuple[float, float]:
         """The lowest entry of an action, and the distance from there to the highest."""
-        return (-1.0, 2.0) if self.actions == "continuous" else (0.0, self.params.grid - 1.0)
+        return (-1.0, 2.0) if self.actions == "continuous" else (0.0, self.params.grid_size - 1.0)
 
     def draw(self, rng: np.random.Generator, episodes: int) -> np.ndarray:
         regimes = draw_types(rng, self.params.prior, episodes)
@@ -177,7 +177,7 @@ class FlexInvest(Model[FlexParams]):
     def make_action_space(self) -> ActionSpace:
         if self.actions == "continuous":
             return spaces.Box(-1, 1, (2,), np.float32)
-        return spaces.MultiDiscrete([self.params.grid] * 2)
+        return spaces.MultiDiscrete([self.params.grid_size] * 2)
 
     def capacities(self, actions: np.ndarray) -> np.ndarray:
         """The capacities that action rows buy in stage 1."""
@@ -230,6 +230,6 @@ class FlexInvest(Model[FlexParams]):
         if self.actions == "continuous":
             return [unit_in(low, high, value, label) for high, value, label in parts]
         return [
-            index_on(np.linspace(low, high, self.params.grid), value, label)
+            index_on(np.linspace(low, high, self.params.grid_size), value, label)
             for high, value, label in parts
         ]

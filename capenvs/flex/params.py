@@ -37,7 +37,7 @@ class FlexParams(Parameters):
     )
     prior: Prior = Field((0.5, 0.5), description="Probability of each regime.")
     signals: Count = Field(6, description="Past sizes of market 2 seen before investing.")
-    grid: int = Field(
+    grid_size: int = Field(
         9,
         ge=2,
         le=10**6,

@@ -88,13 +88,13 @@ class GridInvestor:
     def _profits(self, capacities: np.ndarray, fineness: int) -> np.ndarray:
         markets, params = self.model.markets, self.model.params
         revenues = [
-            _integrate(fan, markets.slopes, params.grid, capacities)
+            _integrate(fan, markets.slopes, params.grid_size, capacities)
             for fan in fans(markets, fineness)
         ]
         return np.array(revenues) - capacities @ params.capacity_costs
 
     def profit(self, beliefs: np.ndarray, capacities: np.ndarray) -> np.ndarray:
-        columns = self.model.buying(capacities).astype(int) @ (self.model.params.grid, 1)
+        columns = self.model.buying(capacities).astype(int) @ (self.model.params.grid_size, 1)
         return (beliefs * self.table.T[columns]).sum(axis=1)
 
     def best(

@@ -40,7 +40,7 @@ def revenue(
 
 def grid_actions(model: FlexInvest) -> np.ndarray:
     """Every discrete action, as rows."""
-    return np.indices((model.params.grid,) * 2, dtype=float).reshape(2, -1).T.copy()
+    return np.indices((model.params.grid_size,) * 2, dtype=float).reshape(2, -1).T.copy()
 
 
 def best_prices(model: FlexInvest, capacities: np.ndarray, markets: np.ndarray) -> np.ndarray:

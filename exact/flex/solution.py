@@ -34,7 +34,7 @@ class FlexSolution(Solution):
         self.plan, self.investor, self.model = plan, plan.investor, plan.investor.model
         self.value, self.error = value, error
         # Each pair of capacities in the table is valued in each regime.
-        pairs = self.model.params.grid**2 if plan.on_grid else len(plan.capacities)
+        pairs = self.model.params.grid_size**2 if plan.on_grid else len(plan.capacities)
         self.states = pairs * len(self.model.params.regimes)
 
     def act(self, state: State) -> np.ndarray:

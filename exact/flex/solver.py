@@ -30,7 +30,7 @@ _PLANNING = 256  # The fineness at which continuous capacities are chosen, and r
 
 
 def _check_size(model: FlexInvest) -> None:
-    regimes, grid = len(model.params.regimes), model.params.grid
+    regimes, grid = len(model.params.regimes), model.params.grid_size
     rays, points = fan_shape(model.markets, _PLANNING)
     learning = model.params.signals > 0 and len(model.markets.possible) > 1
     signals = 300 + 40 * regimes if learning else 1
@@ -42,7 +42,9 @@ def _check_size(model: FlexInvest) -> None:
         operations = states * (rays * (points + 30) * (grid // 2 + 15) + 10 * signals)
     rays, points = fan_shape(model.markets, _FINENESSES[-1])
     memory = 8 * (8 * rays * points + 2 * rays * regimes + 30 * entries)
-    check_size(states, memory=memory, operations=operations, reduce="grid or the number of regimes")
+    check_size(
+        states, memory=memory, operations=operations, reduce="grid_size or the number of regimes"
+    )
 
 
 def _continuous(model: FlexInvest) -> Iterator[tuple[Plan, float]]:

@@ -111,8 +111,8 @@ def test_a_decision_is_given_in_either_reading():
         ({"correlation": 0.5, "total_market": 2}, "Set correlation=0 or total_market=None"),
         ({"regimes": [1]}, "regimes has 1, prior has 2"),
         ({"signals": -1}, "signals=-1"),
-        ({"signals": 10**10}, "Reduce grid, signals"),
-        ({"grid": 1}, "grid=1"),
+        ({"signals": 10**10}, "Reduce grid_size, signals"),
+        ({"grid_size": 1}, "grid_size=1"),
     ],
 )
 def test_bad_keywords_are_named(keywords, message):

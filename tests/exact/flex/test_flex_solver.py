@@ -60,7 +60,7 @@ def continuous_revenue(params, capacities, first, second):
 def grid_revenue(params, capacities, first, second):
     """The best of all price pairs, and of both orders of serving them."""
     (a1, a2), total, best = params.slopes, sum(capacities), 0
-    for share_1, share_2 in itertools.product(np.linspace(0.5, 1, params.grid), repeat=2):
+    for share_1, share_2 in itertools.product(np.linspace(0.5, 1, params.grid_size), repeat=2):
         p1, p2 = share_1 * first / a1, share_2 * second / a2
         d1, d2 = np.minimum(first - a1 * p1, capacities[0]), np.minimum(second - a2 * p2, total)
         best = np.maximum(best, p1 * d1 + p2 * np.minimum(d2, total - d1))
@@ -96,7 +96,7 @@ def test_continuous_actions_against_a_plain_search(dependence):
 
 @pytest.mark.parametrize("dependence", DEPENDENCE, ids=str)
 def test_the_grid_against_plain_enumeration(dependence):
-    env = gym.make(ID, actions="discrete", grid=4, regimes=[1, 2], signals=3, **dependence)
+    env = gym.make(ID, actions="discrete", grid_size=4, regimes=[1, 2], signals=3, **dependence)
     options = [env.decode_action(a)["capacities"] for a in itertools.product(range(4), repeat=2)]
     table = [list(map(profit_of(env.params, r, grid_revenue), options)) for r in (1, 2)]
     value = over_signals(env.params, lambda weights: (weights @ table).max(axis=1), 4001)
@@ -109,7 +109,7 @@ def test_the_grid_against_plain_enumeration(dependence):
 
 
 def test_a_fine_grid_against_all_pairs_of_prices():
-    env = gym.make(ID, preset="table3.3", actions="discrete", grid=30)
+    env = gym.make(ID, preset="table3.3", actions="discrete", grid_size=30)
     solution = exact.solve(env)
     profit = profit_of(env.params, 1, grid_revenue)
     assert solution.value == pytest.approx(profit(solution.capacities()), rel=1e-5)
@@ -187,7 +187,7 @@ def test_regions_are_those_of_figure_3_1():
     "keywords",
     [
         {"correlation": -0.5, "regimes": [0.5, 1, 2], "prior": [0.3, 0.3, 0.4], "signals": 1},
-        {"total_market": 3, "actions": "discrete", "grid": 5},
+        {"total_market": 3, "actions": "discrete", "grid_size": 5},
         {"preset": "table3.2b"},
     ],
     ids=str,
@@ -199,27 +199,27 @@ def test_simulation_agrees(keywords):
 def test_a_grid_too_coarse_for_its_range_warns():
     with pytest.warns(exact.EdgeWarning, match="limits"):
         exact.solve(
-            gym.make(ID, preset="paper", capacity_costs=[0.001, 1], actions="discrete", grid=2)
+            gym.make(ID, preset="paper", capacity_costs=[0.001, 1], actions="discrete", grid_size=2)
         )
 
 
 @pytest.mark.parametrize(
     "keywords",
     [
-        {"actions": "discrete", "grid": 10**5},
+        {"actions": "discrete", "grid_size": 10**5},
         {"regimes": np.linspace(1, 2, 5000), "prior": np.full(5000, 1 / 5000)},
     ],
 )
 def test_too_large_is_refused_and_still_simulates(keywords):
     env = gym.make(ID, **keywords)
-    with pytest.raises(exact.UnsolvableError, match="Reduce grid or the number of regimes"):
+    with pytest.raises(exact.UnsolvableError, match="Reduce grid_size or the number of regimes"):
         exact.solve(env)
     env.reset(seed=0)
     assert [env.step(env.action_space.sample())[2] for _ in range(2)] == [False, True]
 
 
 def test_continuous_actions_bound_too_fine_a_grid():
-    fine = gym.make(ID, preset="paper", actions="discrete", grid=1000)
+    fine = gym.make(ID, preset="paper", actions="discrete", grid_size=1000)
     assert exact.bounds(fine)["full-information"] == pytest.approx(0.0525616199)
 
 
@@ -239,7 +239,7 @@ def pairs(*values):
     actions=st.sampled_from(["continuous", "discrete"]),
 )
 def test_any_valid_parameters_are_sound(dependence, belief, **keywords):
-    keywords |= dependence | {"regimes": belief[0], "prior": belief[1], "grid": 3}
+    keywords |= dependence | {"regimes": belief[0], "prior": belief[1], "grid_size": 3}
     with warnings.catch_warnings():
         if keywords["actions"] == "discrete":
             warnings.simplefilter("ignore", exact.EdgeWarning)
