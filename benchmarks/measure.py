@@ -40,6 +40,6 @@ def machine() -> str:
     found = re.search(r"model name\s*: (.+)", info.read_text()) if info.exists() else None
     libraries = ", ".join(f"{n} {version(n)}" for n in ("gymnasium", "numpy", "numba", "quantecon"))
     return (
-        f"Measured on {found[1] if found else platform.machine()} ({cores()} cores, one in use), "
+        f"Measured on {found[1] if found else platform.machine()} ({cores()} cores), "
         f"with Python {platform.python_version()}, {libraries}.\n"
     )
