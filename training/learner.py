@@ -35,7 +35,7 @@ def _own_global_state() -> Iterator[None]:
     with _GLOBAL_STATE, torch.random.fork_rng(devices=[]):
         python, numpy = random.getstate(), np.random.get_state()  # noqa: NPY002
         threads, validate = torch.get_num_threads(), torch.distributions.Distribution._validate_args
-        # Networks this small gain nothing from threads, and checking arguments costs a fifth.
+        # Networks this small gain nothing from threads, and argument checks only cost time.
         torch.set_num_threads(1)
         torch.distributions.Distribution.set_default_validate_args(False)
         try:
