@@ -157,30 +157,22 @@ _LIST = [
             "unit_costs": ([1] * 8, [7] * 8),
         },
     ),
-    # Scale.
+    # Scale. The budget is the core's, so that only the size makes them harder.
     _task(
         "scale",
         "MultiAdjust",
-        _LONG,
+        _SHORT,
         periods=120,
         capacity_levels=tuple(fifths / 5 for fifths in range(40, 141)),
     ),
     _task(
         "scale",
         "HurdleAdjust",
-        _LONG,
+        _SHORT,
         periods=72,
         capacity_levels=tuple(quarters / 4 for quarters in range(32, 113)),
     ),
-    _task(
-        "scale",
-        "DualSourcing",
-        _LONG,
-        max_demand=16,
-        lead_time=4,
-        backlog_cost=95,
-        expedite_cost=10,
-    ),
+    _task("scale", "LostSales", _SHORT, mean=40, lead_time=3, shortage_cost=199, max_order=100),
 ]
 TASKS = {entry.id: entry for entry in _LIST}
 

@@ -3,7 +3,7 @@
 from importlib.util import find_spec
 
 _MODULES = {
-    "train": ("torch", "stable_baselines3", "sb3_contrib"),
+    "train": ("torch", "stable_baselines3", "sb3_contrib", "pytorch_optimizer"),
     "cluster": ("distributed",),
     "data": ("minari", "h5py"),
 }

@@ -7,11 +7,14 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from capenvs.actions import ActionSpace, choices, from_rows, mask_size
+from capenvs.model import is_continuing
 from capenvs.vector import CapacityVectorEnv
 from capenvs.wrappers import flat_space, unflatten
 from training.agents.adapter import Adapter
 from training.agents.policy import Inputs, observed_masks
 from training.settings import RecurrentSettings, Settings
+
+_USUAL_OBSERVATION = 3  # Environments scale typical entries to about 1.
 
 
 def explore(space: ActionSpace, idle: float, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -34,7 +37,12 @@ def _warm_up(
         _, reward, terminated, truncated, _ = envs.step(actions)
         observations.append(envs.reset(options={"reset_mask": terminated | truncated})[0])
         rewards.append(reward)
-    return np.concatenate(observations), np.concatenate(rewards)
+    seen, earned = np.concatenate(observations), np.concatenate(rewards)
+    # Random orders can pile up stock for ever, far past any state that matters to a good policy.
+    usual = np.abs(seen).max(axis=1) <= _USUAL_OBSERVATION
+    if is_continuing(envs.model) and usual[: len(earned)].any():
+        return seen[usual], earned[usual[: len(earned)]]
+    return seen, earned
 
 
 def _standard_inputs(observations: np.ndarray, bins: int) -> Inputs:

@@ -17,6 +17,7 @@ from torch import nn
 from capenvs.actions import choices
 from capenvs.common.locks import ForkSafeLock
 from capenvs.vector import CapacityVectorEnv
+from training.agents.exploration import add_bonuses, learn_noise_by_state
 from training.agents.features import LearnerEnv, explore
 from training.agents.heads import BasisHead, basis, idle_logits
 from training.agents.policy import Lstm, Network
@@ -81,6 +82,14 @@ def _common_options(settings: Settings, seed: int, *names: str) -> dict[str, Any
     }
 
 
+def _optimizer(module: nn.Module, settings: Settings, **adam_options: Any) -> Any:
+    if settings.optimizer == "adam":
+        return torch.optim.Adam(module.parameters(), fused=True, **adam_options)
+    from pytorch_optimizer import SOAP
+
+    return SOAP(module.parameters(), betas=(0.9, 0.99), weight_decay=0, precondition_frequency=20)
+
+
 def _recurrent_ppo(env: LearnerEnv, settings: RecurrentSettings, options: dict[str, Any]) -> Any:
     options["policy_kwargs"] |= {
         "lstm_hidden_size": settings.lstm_size,
@@ -105,9 +114,8 @@ def _ppo(env: LearnerEnv, settings: PPOSettings, seed: int) -> tuple[Any, nn.Seq
     """The algorithm, and the layers that choose its actions."""
     model = env.envs.model
     space = model.action_space
-    options = _common_options(
-        settings, seed, "n_epochs", "gae_lambda", "clip_range", "ent_coef", "max_grad_norm"
-    )
+    names = "n_epochs", "gae_lambda", "clip_range", "max_grad_norm"
+    options = _common_options(settings, seed, *names) | {"ent_coef": 1.0}
     if isinstance(space, spaces.Box):
         options["policy_kwargs"]["log_std_init"] = settings.log_std_init
     if isinstance(settings, RecurrentSettings):
@@ -121,7 +129,14 @@ def _ppo(env: LearnerEnv, settings: PPOSettings, seed: int) -> tuple[Any, nn.Seq
         policy.action_net = BasisHead(
             policy.action_net.in_features, functions, idle_logits(space, settings.idle_in(space))
         )
-    policy.optimizer = torch.optim.Adam(policy.parameters(), fused=True, **policy.optimizer_kwargs)
+    if (
+        isinstance(space, spaces.Box)
+        and settings.log_std_by_state
+        and settings.log_std_final is None
+    ):
+        learn_noise_by_state(policy)
+    add_bonuses(policy, settings, lambda: agent.annealing)
+    policy.optimizer = _optimizer(policy, settings, **policy.optimizer_kwargs)
     return agent, nn.Sequential(*policy.mlp_extractor.policy_net, policy.action_net)
 
 
@@ -147,7 +162,7 @@ def _dqn(env: LearnerEnv, settings: DQNSettings, seed: int) -> tuple[Any, nn.Seq
         for layers in (online, target):
             layers[-1] = BasisHead(layers[-1].in_features, functions, np.zeros(len(functions)))
         target.load_state_dict(online.state_dict())
-    agent.policy.optimizer = torch.optim.Adam(online.parameters(), fused=True)
+    agent.policy.optimizer = _optimizer(online, settings)
     return agent, online
 
 
@@ -189,11 +204,10 @@ class _Schedule(BaseCallback):
         settings, agent = self._settings, cast(Any, self.model)
         first = settings.first_update if isinstance(settings, DQNSettings) else 0
         remaining = 1 - max(agent.num_timesteps - first, 0) / max(settings.steps - first, 1)
-        if settings.anneal:
-            agent.lr_schedule = lambda _: settings.learning_rate * remaining
+        agent.annealing = remaining if settings.anneal else 1.0
+        agent.lr_schedule = lambda _: settings.learning_rate * agent.annealing
         if isinstance(settings, PPOSettings):
             _require_finite(agent.policy)  # Or sampling an action would fail obscurely.
-            agent.ent_coef = settings.ent_coef * (remaining if settings.anneal else 1)
             if settings.log_std_final is not None and hasattr(agent.policy, "log_std"):
                 fall = settings.log_std_init - settings.log_std_final
                 agent.policy.log_std.requires_grad_(False).fill_(

@@ -43,6 +43,7 @@ CONFIG, CURVE, POLICY, RESULT = "config.json", "curve.json", "policy.npz", "resu
 _CURVE_EPISODES, _CURVE_SEED = 500, 1
 _AVERAGE_GAMMA = 0.95  # The discount that stands in for an average, unless one has been tuned.
 _LIBRARIES = ("capenvs", "gymnasium", "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib")
+_LIBRARIES += ("pytorch-optimizer",)
 
 
 class Curve(Stored):

@@ -27,9 +27,12 @@ class Settings(Parameters):
     activation: Literal["tanh", "relu", "silu"] = Field(
         "tanh", description="The activation function of the hidden layers."
     )
-    learning_rate: Positive = Field(3e-4, description="Adam's learning rate at the start.")
+    optimizer: Literal["adam", "soap"] = Field(
+        "adam", description="Adam, or SOAP: Adam along the principal axes of a layer's gradients."
+    )
+    learning_rate: Positive = Field(3e-4, description="The learning rate at the start.")
     anneal: bool = Field(
-        False, description="Lower the learning rate, and PPO's entropy bonus, linearly to zero."
+        False, description="Lower the learning rate, and PPO's two bonuses, linearly to zero."
     )
     batch_size: int = Field(64, ge=2, description="Transitions in a gradient step.")
     gamma: Share = Field(0.99, description="The agent's discount, which no grade applies.")
@@ -69,9 +72,18 @@ class PPOSettings(Settings):
     gae_lambda: Share = Field(0.95, description="The advantage estimate's λ.")
     clip_range: Positive = Field(0.2, description="The clip on probability ratios.")
     ent_coef: NonNegative = Field(0, description="The entropy bonus at the start.")
+    barrier_coef: NonNegative = Field(
+        0, description="The bonus, at the start, on the mean log probability of discrete choices."
+    )
+    bound_coef: NonNegative = Field(
+        0, description="The penalty on a continuous action's mean for leaving [-1, 1]."
+    )
     max_grad_norm: Positive = Field(0.5, description="The limit on a gradient's norm.")
     log_std_init: float = Field(
         0, description="The initial log standard deviation of continuous actions."
+    )
+    log_std_by_state: bool = Field(
+        False, description="Whether the learned log deviation depends on the observation."
     )
     log_std_final: float | None = Field(
         None, description="If set, the log deviation is not learned, but falls linearly to this."

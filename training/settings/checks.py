@@ -64,15 +64,17 @@ def _without_effect(settings: Settings, model: Model[Any]) -> dict[str, str]:
     if not settings.layers:
         reasons["activation"] = "without hidden layers. Leave it out"
     if continuous:
-        for name in ("basis", "idle"):
-            if getattr(settings, name):
+        for name in ("basis", "idle", "barrier_coef"):
+            if getattr(settings, name, 0):
                 reasons[name] = "on continuous actions. Leave it out"
     if isinstance(settings, PPOSettings):
         if not continuous:
-            for name in ("log_std_init", "log_std_final"):
+            for name in ("log_std_init", "log_std_final", "log_std_by_state", "bound_coef"):
                 reasons[name] = "on discrete actions. Leave it out"
-        elif settings.ent_coef and settings.log_std_final is not None:
-            reasons["ent_coef"] = "while log_std_final fixes the spread. Set that to None"
+        elif settings.log_std_final is not None:
+            for name in ("ent_coef", "log_std_by_state"):
+                if getattr(settings, name):
+                    reasons[name] = "while log_std_final fixes the spread. Set that to None"
         if settings.n_epochs == 1 and settings.batch_size >= settings.rollout:
             reasons["clip_range"] = "with one gradient step to a rollout. Raise n_epochs"
     return reasons
