@@ -162,15 +162,15 @@ _LIST = [
         "scale",
         "MultiAdjust",
         _SHORT,
-        periods=120,
+        periods=200,
         capacity_levels=tuple(fifths / 5 for fifths in range(40, 141)),
     ),
     _task(
         "scale",
         "HurdleAdjust",
         _SHORT,
-        periods=72,
-        capacity_levels=tuple(quarters / 4 for quarters in range(32, 113)),
+        periods=120,
+        capacity_levels=tuple(halves / 2 for halves in range(16, 57)),
     ),
     _task("scale", "LostSales", _SHORT, mean=40, lead_time=3, shortage_cost=199, max_order=100),
 ]
