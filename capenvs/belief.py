@@ -31,8 +31,12 @@ def draw_types(rng: np.random.Generator, prior: Sequence[float], episodes: int) 
 
 def posterior(log_weights: np.ndarray) -> np.ndarray:
     """Beliefs from log weights along the last axis."""
-    weights = np.exp(log_weights - log_weights.max(axis=-1, keepdims=True))
-    return weights / weights.sum(axis=-1, keepdims=True)
+    # Types are few, and NumPy is slow along a short last axis.
+    weights = np.array(log_weights, dtype=float, order="F")
+    weights -= weights.max(axis=-1, keepdims=True)
+    np.exp(weights, out=weights)
+    weights /= weights.sum(axis=-1, keepdims=True)
+    return np.ascontiguousarray(weights)
 
 
 def belief_from_sum(offsets: np.ndarray, slopes: np.ndarray, running_sum: ArrayLike) -> np.ndarray:
@@ -40,7 +44,7 @@ def belief_from_sum(offsets: np.ndarray, slopes: np.ndarray, running_sum: ArrayL
 
     `offsets` is one row for all the sums, or a row for each.
     """
-    return posterior(offsets + np.multiply.outer(running_sum, slopes))
+    return posterior(offsets + np.multiply.outer(running_sum, slopes, order="F"))
 
 
 @kernel

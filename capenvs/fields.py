@@ -129,7 +129,8 @@ class View:
 
     def read(self, observations: ArrayLike) -> State:
         """The named values in one observation or a batch, always as a batch."""
-        array = np.asarray(observations, dtype=float)
+        # Column by column in memory, since NumPy is slow along a short last axis.
+        array = np.array(observations, dtype=float, order="F")
         if array.ndim not in (1, 2) or array.shape[-1] != len(self.columns):
             raise ValueError(
                 f"An observation of shape {array.shape} is not this environment's. Pass one "
@@ -137,4 +138,7 @@ class View:
             )
         if not np.isfinite(array).all():
             raise ValueError("The observation holds NaN or infinity. Pass it as step() gave it.")
-        return unpack(self.fields, np.atleast_2d(array) * self.scale + self.center)
+        values = np.atleast_2d(array)
+        values *= self.scale
+        values += self.center
+        return unpack(self.fields, values)

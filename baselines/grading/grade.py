@@ -5,21 +5,18 @@ exactly the value lost, and it carries none of the noise of demand that all poli
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
 
 import exact
-from baselines.family import naive_names, registered
 from baselines.grading.agents.agent import Agent
-from baselines.grading.distribution import UnsettledError, expectations
+from baselines.grading.distribution import expectations
+from baselines.grading.naive import best_naive_regret, exact_naive_regrets, naive_regrets
 from baselines.grading.notices import warn
 from baselines.grading.rollout import (
-    HELD_OUT,
     USUAL_SEED,
     Seed,
     count_episodes,
@@ -29,7 +26,6 @@ from baselines.grading.rollout import (
     model_under,
     record,
     sample_chance,
-    side_by_side,
 )
 from baselines.grading.tally import Tally, warm_up_of
 from capenvs.common.lookup import choose
@@ -161,9 +157,9 @@ def grade(
     if logged is None or np.array_equal(
         logged.chance, np.vstack([*sample_chance(model, count, seed)])
     ):
-        naive = _seeded_naive_regrets(model, count, seed, _makers(model))
+        naive = best_naive_regret(model, count, seed)
     else:
-        naive = naive_regrets(model, solution, logged.chance)
+        naive = naive_regrets(model, logged.chance)
     return against_optimum(model, tally, solution, naive)
 
 
@@ -189,7 +185,7 @@ def _exact_grade(agent: Agent) -> Grade:
     model, solution = agent.model, exact.solve(agent.model)
     means, optimum = expectations(agent, solution), float(solution.value)
     regret = float(means.by_step.sum())
-    name, score = _score(regret, solution, _exact_naive_regrets(model, _makers(model)))
+    name, score = _score(regret, solution, exact_naive_regrets(model))
     return Grade(
         value=optimum - regret,
         regret=regret,
@@ -273,50 +269,6 @@ def _summary(
         criterion=model.criterion,
         warm_up=warm_up_of(model),
     )
-
-
-def _makers(model: Model[Any]) -> object:
-    """A further key for caches, so that a family registered anew is graded anew."""
-    return registered(model.family), solver_of(model).solve
-
-
-@lru_cache(maxsize=256)
-def _exact_naive_regrets(model: Model[Any], makers: object) -> dict[str, float]:
-    solution = exact.solve(model)
-    regrets = {}
-    for name in naive_names(model):
-        with suppress(UnsettledError):  # Then it is not the best of them.
-            means = expectations(Agent(name, model), solution, explain=False)
-            regrets[name] = float(means.by_step.sum())
-    return regrets
-
-
-def _naive_regrets(
-    model: Model[Any], solution: Solution, count: int, pieces: Callable[[], Iterable[np.ndarray]]
-) -> dict[str, float]:
-    plays = {name: side_by_side(Agent(name, model), pieces()) for name in naive_names(model)}
-    return {
-        name: float(Tally.of(model, steps, count, solution, explain=False).regrets.mean())
-        for name, steps in plays.items()
-    }
-
-
-def naive_regrets(model: Model[Any], solution: Solution, chance: np.ndarray) -> dict[str, float]:
-    """Each naive policy's mean regret on the episodes with this chance."""
-    return _naive_regrets(model, solution, len(chance), lambda: in_pieces(model, chance))
-
-
-@lru_cache(maxsize=256)
-def _seeded_naive_regrets(
-    model: Model[Any], episodes: int, seed: Seed, makers: object
-) -> dict[str, float]:
-    return _naive_regrets(
-        model, exact.solve(model), episodes, lambda: sample_chance(model, episodes, seed)
-    )
-
-
-def held_out_naive_regrets(model: Model[Any], episodes: int) -> dict[str, float]:
-    return _seeded_naive_regrets(model, episodes, HELD_OUT, _makers(model))
 
 
 def _bound(model: Model[Any], pieces: Iterable[np.ndarray]) -> tuple[str, np.ndarray]:

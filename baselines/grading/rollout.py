@@ -102,19 +102,19 @@ def _run(
     live, step = np.arange(len(chance)), 0
     batch.restart(live, np.ascontiguousarray(chance))
     while len(live) and len(live := act(step, live)):
-        before = arrays.state[live]
+        before = arrays.state.take(live, axis=0)
         batch.advance()
-        report = arrays.report[:, live]
+        report = arrays.report.take(live, axis=1)
         yield Decisions(
             step,
             offset + live,
             beliefs.read(beliefs.observe(before)),
             before,
-            arrays.action[live],
+            arrays.action.take(live, axis=0),
             report[INFEASIBLE] > 0,
             report[REWARD],
             report[PROFIT],
-            arrays.state[live],
+            arrays.state.take(live, axis=0),
             report[DONE] > 0,
         )
         live, step = live[report[DONE] == 0], step + 1
@@ -129,7 +129,8 @@ def side_by_side(
         arrays = batch.arrays
         # A recurrent policy's memory has a row for every episode, ended or not.
         asked = live if step and agent.actor.memory is None else np.arange(len(arrays.state))
-        arrays.action[asked] = agent.act(arrays.observation[asked], arrays.state[asked], step == 0)
+        shown, states = arrays.observation.take(asked, axis=0), arrays.state.take(asked, axis=0)
+        arrays.action[asked] = agent.act(shown, states, step == 0)
         return live
 
     offset = 0

@@ -12,7 +12,8 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 import exact
 from baselines.grading.agents.recording import EpisodeLog, Episodes, LoggedBatch, joined
 from baselines.grading.agents.stacks import Stack
-from baselines.grading.grade import Grade, against_optimum, naive_regrets
+from baselines.grading.grade import Grade, against_optimum
+from baselines.grading.naive import naive_regrets
 from baselines.grading.notices import warn
 from baselines.grading.rollout import replay
 from baselines.grading.tally import Tally
@@ -111,7 +112,7 @@ class Tracker:
         """Play the naive policies on the backlog, and merge the tallies."""
         if self._backlog:
             chance, self._backlog, self._unscored = np.vstack(self._backlog), [], 0
-            for name, regret in naive_regrets(self._stack.model, self.solution, chance).items():
+            for name, regret in naive_regrets(self._stack.model, chance).items():
                 self._naive_totals[name] = self._naive_totals.get(name, 0) + regret * len(chance)
             self._tallies = [Tally.joined(self._tallies)]
 

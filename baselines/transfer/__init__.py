@@ -8,7 +8,8 @@ import numpy as np
 
 import exact
 from baselines.family import Causes, Family, Heuristic, Rule, family_of, naive_names
-from baselines.grading.grade import held_out_naive_regrets
+from baselines.grading.naive import best_naive_regret
+from baselines.grading.rollout import HELD_OUT
 from baselines.policies import make
 from capenvs.fields import State
 from capenvs.model import Model
@@ -33,7 +34,7 @@ def _ordinary(entry: Heuristic) -> Heuristic:
 def _best_naive_rule(instance: Model[Any]) -> Rule:
     names = naive_names(instance)
     if len(names) > 1:
-        names.sort(key=held_out_naive_regrets(instance, 500).__getitem__)
+        names = list(best_naive_regret(instance, 500, HELD_OUT))
     return make(names[0], instance).rule
 
 

@@ -1,12 +1,13 @@
 """One period of capacity adjustment, as compiled kernels. Equation numbers are the paper's."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from capenvs.belief import normalize, set_belief
 from capenvs.engine.compilation import kernel
+from capenvs.engine.cubics import cubic
 from capenvs.engine.special import gammainc, gammaincc, ndtr
 
 DEMAND_KINDS = ("gamma", "poisson", "normal")
@@ -54,6 +55,10 @@ class Rules(NamedTuple):
     # capacities are the levels and then the initial one, or none if they are too many to list.
     excesses: np.ndarray
     levels_per_unit: float
+    # The same for continuous actions, by cell of capacity and type. NaN where a cubic would err.
+    excess_cubics: np.ndarray
+    first_cell: float
+    cells_per_unit: float
     # Places in the state's row. The last two exist only with a limit on cuts, and with censoring.
     pipeline_at: int
     pipeline_end: int
@@ -139,7 +144,7 @@ def expect(
                 if listed >= 0:
                     excess = rules.excesses[row, listed, kind]
                 else:
-                    excess = mean_excess(rules, demand, capacity)
+                    excess = _unlisted_excess(rules, kind, demand, capacity)
                 profit += belief[kind] * _mean_profit(rules, demand, capacity, excess)
                 baseline += belief[kind] * rules.reward_baselines[period, kind]
         mean += profit
@@ -311,23 +316,33 @@ def _listed_place(rules: Rules, capacity: float) -> int:
 
 
 @kernel
+def _unlisted_excess(rules: Rules, kind: int, mean: float, capacity: float) -> float:
+    place = (capacity - rules.first_cell) * rules.cells_per_unit
+    if 0 <= place < len(rules.excess_cubics):
+        excess = cubic(rules.excess_cubics[int(place), kind], place - int(place))
+        if not np.isnan(excess):
+            return excess
+    return mean_excess(rules, mean, capacity)
+
+
+@kernel
 def _mean_profit(rules: Rules, mean: float, capacity: float, excess: float) -> float:
     """A period's expected profit for one type: its term of equation 3 or EC.43."""
     return rules.margin * mean - rules.shortage_cost * excess - rules.overhead_cost * capacity
 
 
 @kernel
-def mean_excess(rules: Rules, mean: float, capacity: float) -> float:
-    """The expected demand beyond capacity."""
+def mean_excess(rules: Rules, mean: Any, capacity: Any) -> Any:
+    """The expected demand beyond capacity. Takes numbers or arrays."""
     if rules.demand_kind == GAMMA:
         shape, point = mean / rules.dispersion, capacity / rules.dispersion
         excess = mean * gammaincc(shape + 1, point) - capacity * gammaincc(shape, point)
     elif rules.demand_kind == POISSON:
         whole = np.floor(capacity)
-        at_least = 1 - gammaincc(whole, mean) if whole > 0 else 1.0
+        at_least = 1 - (whole > 0) * gammaincc(whole + (whole == 0), mean)
         excess = mean * at_least - capacity * (1 - gammaincc(whole + 1, mean))
     else:
-        spread = math.sqrt(rules.dispersion * mean)
+        spread = np.sqrt(rules.dispersion * mean)
         z = (capacity - mean) / spread
-        excess = spread * (math.exp(-z * z / 2) / math.sqrt(2 * math.pi) - z * ndtr(-z))
+        excess = spread * (np.exp(-z * z / 2) / math.sqrt(2 * math.pi) - z * ndtr(-z))
     return excess

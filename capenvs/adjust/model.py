@@ -9,14 +9,13 @@ from gymnasium import spaces
 from capenvs.actions import ActionSpace, from_unit, index_on, nearest, to_unit, unit_in
 from capenvs.adjust import dynamics
 from capenvs.adjust.demand import Demand
+from capenvs.adjust.excess import with_tables
 from capenvs.adjust.outcomes import demand_paths
 from capenvs.adjust.params import HURDLE_PRESETS, PRESETS, AdjustParams
 from capenvs.belief import draw_types
 from capenvs.common.limits import check_limit
 from capenvs.fields import Field, State
 from capenvs.model import Kernels, Model, Outcomes
-
-_MOST_EXCESSES = 2**14  # Entries in the table. A larger one would be slow to fill.
 
 
 class Adjust(Model[AdjustParams]):
@@ -305,8 +304,11 @@ class Adjust(Model[AdjustParams]):
             offsets=demand.offsets,
             period_offsets=demand.period_offsets,
             reward_baselines=np.empty(0),
-            excesses=np.empty(0),
+            excesses=np.empty((1, 0, 0)),
             levels_per_unit=(len(self.levels) - 1) / (float(np.ptp(self.levels)) or 1.0),
+            excess_cubics=np.empty((0, 0, 4)),
+            first_cell=0.0,
+            cells_per_unit=0.0,
             pipeline_at=self.places["pipeline"],
             pipeline_end=self.places["pipeline"] + max(self.lead_times),
             installed_at=self.places.get("installed", -1),
@@ -316,24 +318,9 @@ class Adjust(Model[AdjustParams]):
         table = [
             [dynamics.reward_baseline(rules, s, mean) for mean in params.means] for s in seasons
         ]
-        return rules._replace(
-            reward_baselines=np.array(table)[which], excesses=self._excesses(rules)
+        return with_tables(
+            rules._replace(reward_baselines=np.array(table)[which]), self.capacity_range
         )
-
-    def _excesses(self, rules: dynamics.Rules) -> np.ndarray:
-        """The expected demand beyond each capacity that discrete actions can hold.
-
-        No cost or prior enters the table, so the instances of a transfer task can share it.
-        """
-        means = self.demand.means if self.params.seasonality else self.demand.means[:1]
-        capacities = np.append(self.levels, self.params.initial_capacity)
-        if rules.continuous or means.size * len(capacities) > _MOST_EXCESSES:
-            capacities = np.empty(0)
-        distinct, which = np.unique(means, return_inverse=True)
-        table = np.array(
-            [[dynamics.mean_excess(rules, mean, held) for held in capacities] for mean in distinct]
-        )
-        return table[which.reshape(means.shape)].transpose(0, 2, 1).copy()
 
     def make_action_space(self) -> ActionSpace:
         if self.actions == "continuous":

@@ -42,7 +42,7 @@ def _callback(name: str, arity: int) -> Any:
     return prototype(getattr(scipy.special, name))
 
 
-def _bind(name: str, arity: int) -> Callable[..., float]:
+def _bind(name: str, arity: int) -> Callable[..., Any]:
     """Link by symbol name: a ctypes pointer would keep numba from caching the caller."""
     symbol = f"capenvs_{name}"
     address = _native_address(name, arity)
@@ -52,8 +52,8 @@ def _bind(name: str, arity: int) -> Callable[..., float]:
     # The last argument is Cython's dispatch flag, which neither kind of function reads.
     native = types.ExternalFunction(symbol, types.float64(*[types.float64] * arity, types.intc))
 
-    def function(*arguments: float) -> float:
-        return float(getattr(scipy.special, name)(*arguments))
+    def function(*arguments: Any) -> Any:
+        return getattr(scipy.special, name)(*arguments)
 
     register = overload(function, jit_options=KERNEL_OPTIONS)
     register(lambda *arguments: lambda *arguments: native(*arguments, 0))

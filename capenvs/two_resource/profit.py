@@ -7,7 +7,6 @@ With `U = min((T1 - D1)⁺, (D2 - T2)⁺)` the demand that is substituted, the p
 Only `U` needs an integral.
 """
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,10 +14,8 @@ import numpy as np
 
 from capenvs.engine.compilation import kernel
 from capenvs.two_resource.params import TwoResourceParams
+from capenvs.two_resource.quadrature import SLIVER_NODES, rule_above, sliver_node, tabulate_rules
 from capenvs.two_resource.student import look_up, tabulate
-
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
-_STRETCH = 5.0  # The nodes w in (-1, 1) stand for z = _STRETCH · w / (1 - w²).
 
 
 class Market(NamedTuple):
@@ -29,6 +26,7 @@ class Market(NamedTuple):
     shortage_costs: tuple[float, ...]
     capacity_costs: tuple[float, ...]
     tables: np.ndarray  # Each service's standardized distribution, for `look_up`.
+    quadratures: np.ndarray  # The same, for `rule_above`.
 
 
 class ExpectedProfit(NamedTuple):
@@ -51,6 +49,7 @@ def market_of(params: TwoResourceParams, freedoms: Sequence[float]) -> Market:
         shortage_costs=params.shortage_costs,
         capacity_costs=params.capacity_costs,
         tables=np.stack([tabulate(freedom) for freedom in freedoms]),
+        quadratures=np.stack([tabulate_rules(freedom) for freedom in freedoms]),
     )
 
 
@@ -60,7 +59,7 @@ def expected_profit(
 ) -> ExpectedProfit:
     """Equation 2 and its derivatives. `belief` holds two locations, then two scales."""
     mean1, mean2, scale1, scale2 = belief[0], belief[1], belief[2], belief[3]
-    (gain1, gain2), gain12, shortage_costs, (cost1, cost2), tables = market
+    (gain1, gain2), gain12, shortage_costs, (cost1, cost2), tables, _ = market
     excess1, stockout1, density1 = look_up(tables[0], (capacity1 - mean1) / scale1)
     excess2, stockout2, density2 = look_up(tables[1], (capacity2 - mean2) / scale2)
     density1, density2 = density1 / scale1, density2 / scale2
@@ -70,7 +69,7 @@ def expected_profit(
     both = (1 - stockout1) * stockout2
     centers, scales = (capacity1 - mean1, mean2 - capacity2), (scale1, scale2)
     narrow = 0 if scale1 <= scale2 else 1
-    substituted, narrow_limits, tie = _substitution(tables, centers, scales, narrow)
+    substituted, narrow_limits, tie = _substitution(market, centers, scales, narrow)
     room_limits = narrow_limits if narrow == 0 else both - narrow_limits
 
     profit = (
@@ -94,25 +93,27 @@ def expected_profit(
 
 @kernel
 def _substitution(
-    tables: np.ndarray, centers: tuple[float, float], scales: tuple[float, float], narrow: int
+    market: Market, centers: tuple[float, float], scales: tuple[float, float], narrow: int
 ) -> tuple[float, float, float]:
     """`E[min(A⁺, B⁺)]`, `P(0 < A < B)` and the density of `0 < A = B`.
 
     A and B are the spare room `T1 - D1` and the overflow `D2 - T2`. A is the one with the smaller
     scale, whose index is `narrow`. Integrating over A keeps B's part smooth at any ratio of scales.
     """
-    table_a, center_a, scale_a = tables[narrow], centers[narrow], scales[narrow]
-    table_b, center_b, scale_b = tables[1 - narrow], centers[1 - narrow], scales[1 - narrow]
-    lowest = min(max(-center_a / scale_a, -1e6), 1e6)
-    half = (1 - 2 * lowest / (_STRETCH + math.sqrt(_STRETCH**2 + 4 * lowest**2))) / 2
+    table_a, center_a, scale_a = market.tables[narrow], centers[narrow], scales[narrow]
+    table_b, center_b, scale_b = market.tables[1 - narrow], centers[1 - narrow], scales[1 - narrow]
+    offset, ratio = (center_a - center_b) / scale_b, scale_a / scale_b
     whole_excess = look_up(table_b, -center_b / scale_b)[0]
+    sliver, rule = rule_above(market.quadratures[narrow], -center_a / scale_a)
     lesser = below = tie = 0.0
-    for node in range(len(_NODES)):
-        w = 1 - half * (1 - _NODES[node])
-        spread = 1 / (1 - w * w)
-        z = _STRETCH * w * spread
-        weight = _WEIGHTS[node] * half * _STRETCH * (1 + w * w) * spread**2 * look_up(table_a, z)[2]
-        excess, tail, density = look_up(table_b, (center_a + scale_a * z - center_b) / scale_b)
+    for node in range(SLIVER_NODES + len(rule)):
+        if node < SLIVER_NODES:
+            z, weight = sliver_node(table_a, sliver, node)
+        else:
+            z, weight = rule[node - SLIVER_NODES, 0], rule[node - SLIVER_NODES, 1]
+            if weight == 0:
+                break
+        excess, tail, density = look_up(table_b, offset + ratio * z)
         lesser += weight * (whole_excess - excess)
         below += weight * tail
         tie += weight * density

@@ -28,7 +28,7 @@ def newsvendor_safety_factors(market: Market, priors: tuple[Prior, Prior]) -> tu
 
 def least_safety_factors(market: Market, priors: tuple[Prior, Prior]) -> tuple[float, float]:
     """Lower limits on the optimal safety factors: minus infinity if a resource may not pay."""
-    (gain1, gain2), gain12, _, (cost1, cost2), _ = market
+    (gain1, gain2), gain12, _, (cost1, cost2), *_ = market
     if cost1 >= gain1:
         return -math.inf, -math.inf
     # The limit on S2 is monotone in S1, so its extreme is at one end.

@@ -60,7 +60,7 @@ def plan(env: Any, demands: Sequence[Any], capacities: Sequence[float] | None = 
         TypeError: `env` is another environment, or a demand is not a distribution.
         ValueError: A demand is discrete or has no finite mean, or a pair is malformed.
     """
-    (gain1, gain2), gain12, shortage_costs, costs, _ = two_resource_model(env).market
+    (gain1, gain2), gain12, shortage_costs, costs, *_ = two_resource_model(env).market
     if np.shape(demands) != (2,):
         raise ValueError(f"demands={demands!r:.80}: give a list of two distributions.")
     first, second = _Demand(demands[0], "demands[0]"), _Demand(demands[1], "demands[1]")

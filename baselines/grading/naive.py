@@ -1,0 +1,81 @@
+"""The regret of the naive policies, the least of which is a score's zero."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+import exact
+from baselines.family import naive_names, registered
+from baselines.grading.agents.agent import Agent
+from baselines.grading.distribution import UnsettledError, expectations
+from baselines.grading.rollout import Seed, in_pieces, sample_chance, side_by_side
+from baselines.grading.tally import step_weight
+from capenvs.model import Model
+from exact.registry import solver_of
+
+
+def exact_naive_regrets(model: Model[Any]) -> dict[str, float]:
+    """Each naive policy's expected regret, with no sampling."""
+    return _exact_naive_regrets(model, _makers(model))
+
+
+def naive_regrets(model: Model[Any], chance: np.ndarray) -> dict[str, float]:
+    """Each naive policy's mean regret on the episodes with this chance."""
+    regrets = {name: np.zeros(len(chance)) for name in naive_names(model)}
+    for name, lost in regrets.items():
+        list(_losses(model, name, in_pieces(model, chance), lost))
+    return {name: float(lost.mean()) for name, lost in regrets.items()}
+
+
+def best_naive_regret(model: Model[Any], episodes: int, seed: Seed) -> dict[str, float]:
+    """As `naive_regrets`, on a seed's episodes, but with an entry for the best policy alone."""
+    return _best_naive_regret(model, episodes, seed, _makers(model))
+
+
+def _makers(model: Model[Any]) -> object:
+    """A further key for caches, so that a family registered anew is graded anew."""
+    return registered(model.family), solver_of(model).solve
+
+
+@lru_cache(maxsize=256)
+def _exact_naive_regrets(model: Model[Any], makers: object) -> dict[str, float]:
+    solution = exact.solve(model)
+    regrets = {}
+    for name in naive_names(model):
+        with suppress(UnsettledError):  # Then it is not the best of them.
+            means = expectations(Agent(name, model), solution, explain=False)
+            regrets[name] = float(means.by_step.sum())
+    return regrets
+
+
+@lru_cache(maxsize=256)
+def _best_naive_regret(
+    model: Model[Any], episodes: int, seed: Seed, makers: object
+) -> dict[str, float]:
+    """Regret only adds up. So step whichever policy has lost least, and the first to end wins."""
+    regrets = {name: np.zeros(episodes) for name in naive_names(model)}
+    plays = {
+        name: _losses(model, name, sample_chance(model, episodes, seed), lost)
+        for name, lost in regrets.items()
+    }
+    totals = dict.fromkeys(plays, 0.0)
+    while totals:
+        leader = min(totals, key=totals.__getitem__)
+        if (lost := next(plays[leader], None)) is None:
+            return {leader: float(regrets[leader].mean())}
+        totals[leader] += lost
+    return {}
+
+
+def _losses(
+    model: Model[Any], name: str, pieces: Iterable[np.ndarray], regrets: np.ndarray
+) -> Iterator[float]:
+    """Play a policy, add to each episode's entry of `regrets`, and yield each step's total."""
+    solution = exact.solve(model)
+    for step in side_by_side(Agent(name, model), pieces):
+        lost = step_weight(model, step.step) * solution.regret(step.state, step.actions)
+        regrets[step.episodes] += lost
+        yield float(lost.sum())
