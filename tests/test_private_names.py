@@ -55,7 +55,6 @@ NAMES = [
     (dispatcher, "_cache._cache_file.flush"),
     (dispatcher, "_cache._cache_file.load", "key"),
     (dispatcher, "_cache._cache_file.save", "key", "data"),
-    (dispatcher, "targetoptions"),
     (library, "_codegen._data_layout"),
     (library, "_codegen._tm"),
     (library, "_final_module.clone"),

@@ -54,7 +54,8 @@ def compiled(function: F, calls: Iterable[Callable[..., Any]] = (), scalar: bool
     """Compile a function for Python to call, and cache the machine code on disk.
 
     `calls` lists the kernels that it reaches through a closure, which `reachable` cannot see.
-    A `scalar` function's loops are too short to gain from vector instructions.
+    A `scalar` function's loops are too short to gain from vector instructions. Any other lets
+    threads run beside it.
     """
     if numba.config.DISABLE_JIT:
         return function
@@ -63,7 +64,7 @@ def compiled(function: F, calls: Iterable[Callable[..., Any]] = (), scalar: bool
         # numba names a cache file after the function, and notices edits only in that function's
         # own file. With the hash in the name, each model and each edit of a kernel gets a new file.
         function.__qualname__ = f"{function.__name__}_{source_hash}"
-    options = {"pipeline_class": ScalarCompiler} if scalar else {}
+    options: Any = {"pipeline_class": ScalarCompiler} if scalar else {"nogil": True}
     dispatcher = numba.njit(function, error_model="numpy", no_cfunc_wrapper=True, **options)
     if source_hash is not None:
         with suppress(RuntimeError, OSError):  # No folder is writable.

@@ -12,6 +12,7 @@ from exact.adjust.belief_grid import BeliefGrid, Interpolation
 from exact.adjust.induction import Continuations
 from exact.adjust.pipelines import Pipelines
 from exact.adjust.solution import AdjustSolution
+from exact.common.threads import in_pieces
 
 
 @compiled
@@ -84,7 +85,15 @@ class PipelineSolution(AdjustSolution):
             pipelines.gain_column.view(np.uintp),
             pipelines.following.view(np.uintp),
         )
-        return _best_choices(gains, gain_column, move_costs, following, stayed, moved)
+        values, choices = np.empty(stayed.shape), np.empty(stayed.shape, np.int64)
+
+        def choose(rows: slice) -> None:
+            values[rows], choices[rows] = _best_choices(
+                gains[rows], gain_column, move_costs, following, stayed[rows], moved[rows]
+            )
+
+        in_pieces(choose, len(stayed), gain_column.size // 4)
+        return values, choices
 
     def _continuation(
         self, period: int, count: int, where: Interpolation, pipelines: np.ndarray

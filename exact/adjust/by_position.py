@@ -25,6 +25,7 @@ from exact.adjust.profit import (
 )
 from exact.adjust.rounding import float32_error, least_move, read_position
 from exact.adjust.solution import AdjustSolution
+from exact.common.threads import by_rows
 
 
 class PositionSolution(AdjustSolution):
@@ -51,22 +52,24 @@ class PositionSolution(AdjustSolution):
     def _maximize(
         self, continuations: Continuations, period: int, count: int, belief: np.ndarray
     ) -> np.ndarray:
-        def holding_values(moves: int) -> np.ndarray:
-            profit, later = self._holding(continuations, period, moves)
-            return belief @ profit + later if len(later) else belief @ profit
-
-        hold = holding_values(count)
-        after_move = holding_values(count + 1) if self._counts_moves else hold
         positions, allowed = self._positions, self._allowed
-        if self._counts_moves and count == 0:
-            starts, costs = (
-                np.full(len(hold), positions[self._start]),
-                self._timely_costs(period, 0),
-            )
-            _, best = best_targets(after_move, starts, positions, allowed, costs, self._tie)
-            return np.maximum(hold, best[:, None])
-        costs = MoveCosts.after(self._model, count)
-        return np.maximum(hold, best_moves(after_move, positions, allowed, costs))
+        unmoved = self._counts_moves and count == 0
+        costs = self._timely_costs(period, 0) if unmoved else MoveCosts.after(self._model, count)
+
+        def holding_values(moves: int, rows: slice) -> np.ndarray:
+            profit, later = self._holding(continuations, period, moves)
+            return belief[rows] @ profit + (later[rows] if len(later) else 0)
+
+        def values(rows: slice) -> np.ndarray:
+            hold = holding_values(count, rows)
+            after_move = holding_values(count + 1, rows) if self._counts_moves else hold
+            if unmoved:
+                starts = np.full(len(hold), positions[self._start])
+                _, best = best_targets(after_move, starts, positions, allowed, costs, self._tie)
+                return np.maximum(hold, best[:, None])
+            return np.maximum(hold, best_moves(after_move, positions, allowed, costs))
+
+        return by_rows(values, (len(belief), 1 if unmoved else len(positions)), len(positions))
 
     def _holding(self, continuations: Continuations, period: int, moves: int) -> Holding:
         """The terms of W after this many moves."""

@@ -19,7 +19,8 @@ import numpy as np
 
 from capenvs.adjust.model import Adjust
 from exact.adjust.belief_grid import BeliefGrid
-from exact.common.progress import progress
+from exact.common.progress import shown
+from exact.common.threads import for_each
 
 # E[V_{j+1} | π] by period j and count η. Each table has a row for each π and a column for each x.
 Continuations: TypeAlias = dict[tuple[int, int], np.ndarray]
@@ -58,13 +59,15 @@ def backward_induction(
     continuations: Continuations = {}
     values: list[np.ndarray] = []  # V of the period just solved, for each count.
     counts, states = counts_needed(model), 0
-    with progress("Solving periods") as report:
-        for period in reversed(range(model.max_steps)):
-            belief = grid.beliefs(period)
-            for count, later in enumerate(values):
-                continuations[period, count] = grid.expect(period, belief, later)
-            values = [maximize(continuations, period, n, belief) for n in range(counts[period])]
-            states += sum(table.size for table in values)
-            report(1 - period / model.max_steps)
+
+    def step_back(period: int, later: list[np.ndarray]) -> list[np.ndarray]:
+        belief, size = grid.beliefs(period), later[-1].size if later else 1
+        means = for_each(lambda n: grid.expect(period, belief, later[n]), len(later), size)
+        continuations.update({(period, count): mean for count, mean in enumerate(means)})
+        return for_each(lambda n: maximize(continuations, period, n, belief), counts[period], size)
+
+    for period in shown(range(model.max_steps)[::-1], "Solving periods"):
+        values = step_back(period, values)
+        states += sum(table.size for table in values)
     prior = {"running_sum": np.zeros(1), "belief": np.array([model.params.prior])}
     return Induction(continuations, grid.locate(0, prior).read(values[0])[0], states)

@@ -6,6 +6,7 @@ Knots crowd towards 0 and 1, where learning takes most beliefs.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from capenvs.engine.compilation import compiled, kernel
 from capenvs.fields import State
 from exact.adjust.belief_grid import Interpolation
 from exact.adjust.censored_outcomes import Outcomes, censored_outcomes
+from exact.common.threads import by_rows
 
 
 @kernel
@@ -53,7 +55,7 @@ def _cells(points: np.ndarray, knots: np.ndarray) -> np.ndarray:
 def _interpolated(
     points: np.ndarray, knots: np.ndarray, outcomes: Outcomes, values: np.ndarray
 ) -> np.ndarray:
-    expected, (masses, spans) = np.zeros(values.shape), outcomes
+    expected, (masses, spans) = np.zeros((len(points), values.shape[1])), outcomes
     stride = len(knots) if masses.shape[1] == 3 else 0
     for row in range(len(points)):
         for outcome in range(len(masses)):
@@ -75,7 +77,7 @@ def _interpolated(
 def _rounded(
     points: np.ndarray, knots: np.ndarray, outcomes: Outcomes, returns: np.ndarray
 ) -> np.ndarray:
-    expected, (masses, spans) = np.zeros(returns.shape), outcomes
+    expected, (masses, spans) = np.zeros((len(points), *returns.shape[1:])), outcomes
     for row in range(len(points)):
         for outcome in range(len(masses)):
             lowest, second, highest = _joint(points[row], masses[outcome])
@@ -110,11 +112,20 @@ class SimplexGrid:
 
     def expect(self, period: int, belief: np.ndarray, values: np.ndarray) -> np.ndarray:
         """An upper bound on the expectation of any convex function that is at most `values`."""
-        return _interpolated(self._points, self._knots, self._outcomes(period)[1], values)
+        return self._at_each_belief(_interpolated, self._outcomes(period)[1], values)
 
     def follow(self, period: int, returns: np.ndarray) -> np.ndarray:
         """Expected `returns` by row, type and column, when each belief is rounded to a row."""
-        return _rounded(self._points, self._knots, self._outcomes(period)[0], returns)
+        return self._at_each_belief(_rounded, self._outcomes(period)[0], returns)
+
+    def _at_each_belief(
+        self, mean: Callable[..., np.ndarray], outcomes: Outcomes, table: np.ndarray
+    ) -> np.ndarray:
+        return by_rows(
+            lambda rows: mean(self._points[rows], self._knots, outcomes, table),
+            table.shape,
+            len(outcomes[0]) + table[0].size,
+        )
 
     def locate(self, period: int, state: State) -> Interpolation:
         belief = state["belief"] / state["belief"].sum(axis=1, keepdims=True)

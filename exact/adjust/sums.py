@@ -161,10 +161,11 @@ class SumGrid(SumLattice):
         """For each type, the first grid step that the evidence can take, and each step's weight."""
         season = self.demand.seasons[period]
         if season not in self._kernels:
-            self._kernels[season] = []
+            kernels = []
             for kind in self.types:
                 nodes, mass = _evidence_quadrature(self.demand, period, kind, self.step / 4)
                 points, weights = _cubic_weights(nodes / self.step)
                 shares = np.bincount((points - points.min()).ravel(), (weights * mass).ravel())
-                self._kernels[season].append((int(points.min()), shares))
+                kernels.append((int(points.min()), shares))
+            self._kernels[season] = kernels  # Only when whole, since threads share it.
         return self._kernels[season]

@@ -3,9 +3,11 @@
 import multiprocessing
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import Any, TypeVar
+
+T = TypeVar("T")
 
 _QUIET_SECONDS, _REFRESH_SECONDS = 1.0, 0.1
 
@@ -27,6 +29,14 @@ def progress(title: str) -> Iterator[Callable[[float], None]]:
 
     with ExitStack() as stack:
         yield report
+
+
+def shown(parts: Sequence[T], title: str) -> Iterator[T]:
+    """The parts of some work, in turn, with `progress` after each."""
+    with progress(title) as report:
+        for done, part in enumerate(parts, 1):
+            yield part
+            report(done / len(parts))
 
 
 def _terminal_is_free() -> bool:

@@ -4,14 +4,17 @@ How a table is cut depends only on its shape, so values are the same whatever th
 No thread outlives its solve, so a forked child inherits no pool with missing threads.
 """
 
+import math
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
-from typing import Any, TypeVar
+from typing import TypeVar
 
-F = TypeVar("F", bound=Callable[..., Any])
+import numpy as np
+
+T = TypeVar("T")
 
 _PIECE_ENTRIES = 2**16  # Few enough for a core's cache, and enough to outweigh a Python call.
 _ONE_CORE = ContextVar("one_core", default=False)
@@ -56,7 +59,7 @@ def all_cores() -> Iterator[None]:
 
 def in_pieces(fill: Callable[[slice], None], lines: int, entries: int) -> None:
     """Call `fill` on slices that cover some rows or columns, each with this many `entries`."""
-    count = min(lines, -(-lines * entries // _PIECE_ENTRIES))
+    count = min(lines, -(-lines * max(entries, 1) // _PIECE_ENTRIES))
     pieces = [slice(lines * k // count, lines * (k + 1) // count) for k in range(count)]
     waiting = iter(pieces)
 
@@ -75,7 +78,25 @@ def in_pieces(fill: Callable[[slice], None], lines: int, entries: int) -> None:
             future.result()
 
 
-def without_gil(function: F) -> F:
-    """Let threads run a `@compiled` function at the same time."""
-    getattr(function, "targetoptions", {})["nogil"] = True  # It has none if numba is turned off.
-    return function
+def by_rows(
+    compute: Callable[[slice], np.ndarray], shape: tuple[int, ...], entries: int | None = None
+) -> np.ndarray:
+    """A table of this shape, whose rows `compute` gives for any slice of them.
+
+    `entries` is the work of a row, if that is more than filling it.
+    """
+    entries = entries or math.prod(shape[1:])
+    if shape[0] * entries <= _PIECE_ENTRIES:
+        return compute(slice(None))
+    table = np.empty(shape)
+    in_pieces(lambda rows: table.__setitem__(rows, compute(rows)), shape[0], entries)
+    return table
+
+
+def for_each(compute: Callable[[int], T], count: int, entries: int) -> list[T]:
+    """`compute` of each number below `count`, each of which is the work of this many `entries`."""
+    found: dict[int, T] = {}
+    in_pieces(
+        lambda part: found.update({n: compute(n) for n in range(count)[part]}), count, entries
+    )
+    return [found[n] for n in range(count)]

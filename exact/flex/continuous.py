@@ -7,6 +7,7 @@ import numpy as np
 
 from capenvs.engine.compilation import compiled, kernel
 from capenvs.flex.model import FlexInvest
+from exact.common.threads import in_pieces
 from exact.flex.quadrature import RayQuadrature, ray_quadratures
 
 # Of the smaller mean market. The quadrature cannot tell a smaller capacity from none.
@@ -179,9 +180,13 @@ class ContinuousInvestor:
 
     def revenue(self, beliefs: np.ndarray, capacities: np.ndarray) -> Revenue:
         total, slopes = np.zeros((6, len(beliefs))), self.model.markets.slopes
-        for chances, quadrature in zip(beliefs.T, self.quadratures, strict=True):
-            rows = np.flatnonzero(chances)
-            total[:, rows] += chances[rows] * _integrate(quadrature, slopes, capacities[rows])
+
+        def add(part: slice) -> None:
+            for chances, quadrature in zip(beliefs.T, self.quadratures, strict=True):
+                rows = part.start + np.flatnonzero(chances[part])
+                total[:, rows] += chances[rows] * _integrate(quadrature, slopes, capacities[rows])
+
+        in_pieces(add, len(beliefs), sum(len(each.radii) for each in self.quadratures))
         return Revenue(*total)
 
     def profit(self, beliefs: np.ndarray, capacities: np.ndarray) -> np.ndarray:

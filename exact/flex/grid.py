@@ -10,6 +10,8 @@ import numpy as np
 from capenvs.engine.compilation import compiled, kernel
 from capenvs.flex.dynamics import LOWEST_SHARE
 from capenvs.flex.model import FlexInvest
+from exact.common.progress import shown
+from exact.common.threads import by_rows
 from exact.flex.pricing import grid_actions
 from exact.flex.quadrature import RayQuadrature, ray_quadratures
 
@@ -93,11 +95,19 @@ class GridInvestor:
 
     def _profits(self, capacities: np.ndarray, fineness: int) -> np.ndarray:
         markets, params = self.model.markets, self.model.params
-        revenues = [
-            _integrate(quadrature, markets.slopes, params.grid_size, capacities)
-            for quadrature in ray_quadratures(markets, fineness)
-        ]
-        return np.array(revenues) - capacities @ params.capacity_costs
+
+        def revenues(quadrature: RayQuadrature) -> np.ndarray:
+            return by_rows(
+                lambda rows: _integrate(
+                    quadrature, markets.slopes, params.grid_size, capacities[rows]
+                ),
+                (len(capacities),),
+                quadrature.radii.size,
+            )
+
+        quadratures = ray_quadratures(markets, fineness)
+        table = [revenues(each) for each in shown(quadratures, "Valuing capacities")]
+        return np.array(table) - capacities @ params.capacity_costs
 
     def profit(self, beliefs: np.ndarray, capacities: np.ndarray) -> np.ndarray:
         columns = self.model.buying(capacities).astype(int) @ (self.model.params.grid_size, 1)

@@ -17,6 +17,7 @@ from capenvs.fields import State
 from capenvs.inventory.model import LostSalesLearning
 from exact.common.lattice import SumLattice
 from exact.common.progress import progress
+from exact.common.threads import in_pieces
 from exact.inventory.average import ROUNDING
 from exact.inventory.solution import InventorySolution, checked_entries, require_orders
 from exact.solution import check_size
@@ -92,7 +93,14 @@ class _Tables:
         later = np.ascontiguousarray(later[..., listed] + self._held(t + 1) * (reached - listed))
         least = np.full((len(sums), later.shape[1], stocks), np.inf)
         masses, successors = beliefs @ model.masses, self._successors(t, sums)
-        self.orders[t] = _least_next(later, masses, successors, least, self.choices)
+        orders = self.orders[t] = np.empty(least.shape, np.int32)
+
+        def order(rows: slice) -> None:
+            orders[rows] = _least_next(
+                later, masses[rows], successors[rows], least[rows], self.choices
+            )
+
+        in_pieces(order, len(sums), least[0].size * self.choices)
         self.values[t] = least + (beliefs @ self.costs[:, :stocks])[:, None]
 
     def _held(self, t: int) -> float:

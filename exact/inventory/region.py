@@ -15,6 +15,7 @@ import numpy as np
 
 from capenvs.engine.compilation import compiled, kernel
 from capenvs.inventory.model import LostSales
+from exact.common.threads import in_pieces
 from exact.inventory.average import LEAST_SWEEPS, Average, iterate
 from exact.solution import check_size
 
@@ -70,15 +71,16 @@ def _sweep(
     sources: np.ndarray,
     orders: np.ndarray,
     policy: np.ndarray,
+    least: np.ndarray,
     chosen: np.ndarray,
-) -> np.ndarray:
-    """Each state's least mean next value, with its order in `chosen`. `reaching[x]` is P(D >= x).
+) -> None:
+    """Lower `least` to each mean next value, and put its order in `chosen`.
 
     Along one line of next states, `W(x, q) = E v(q + max(x - D, 0))` for stock `x` and arrival `q`
     obeys `W(x, q) = W(x - 1, q + 1) + P(D >= x) (v(q) - v(q + 1))`. So each state and order costs
-    one multiplication, not a sum over demand.
+    one multiplication, not a sum over demand. `reaching[x]` is P(D >= x).
     """
-    least, means = np.full(len(values), np.inf), np.empty(lines[:, 1].max())
+    means = np.empty(lines[:, 1].max())
     for line in range(len(lines)):
         first, length = lines[line, 0], lines[line, 1]
         for arrival in range(length - 1, -1, -1):
@@ -93,7 +95,6 @@ def _sweep(
                     state, mean = source + stock, means[arrival + stock]
                     if policy[state] == order or (policy[state] == BEST and mean < least[state]):
                         least[state], chosen[state] = mean, order
-    return least
 
 
 class Region:
@@ -145,7 +146,15 @@ class Region:
         sources, orders = np.full((2, len(later), counts.max()), -1)
         sources[owners, arrivals] = self.number(before[:, :-1])
         orders[owners, arrivals] = before[:, -1]
-        return np.column_stack([firsts, self.limits[0] - waiting + 1]), sources, orders
+        lines = np.column_stack([firsts, self.limits[0] - waiting + 1])
+        ranks = np.argsort(sources[:, 0], kind="stable")
+        return lines[ranks], sources[ranks], orders[ranks]
+
+    @cached_property
+    def _groups(self) -> np.ndarray:
+        """Where each run of lines that differ only in the order begins. No two share a source."""
+        sources = self._links[1][:, 0]
+        return np.append(np.unique(sources, return_index=True)[1], len(sources))
 
     @cached_property
     def _reaching(self) -> np.ndarray:
@@ -158,7 +167,14 @@ class Region:
 
     def least_next(self, values: np.ndarray, policy: np.ndarray, chosen: np.ndarray) -> np.ndarray:
         """Each state's mean next value under its order in `policy`, which may be `BEST`."""
-        return _sweep(values, self._reaching, *self._links, policy, chosen)
+        least, groups, reaching = np.full(self.count, np.inf), self._groups, self._reaching
+
+        def sweep(part: slice) -> None:
+            links = (table[groups[part.start] : groups[part.stop]] for table in self._links)
+            _sweep(values, reaching, *links, policy, least, chosen)
+
+        in_pieces(sweep, len(groups) - 1, int(self._operations / 32 / len(groups)))
+        return least
 
     def look_up(self, orders: np.ndarray, entries: np.ndarray) -> np.ndarray:
         """The actions of a policy that has these orders in the region, and none outside it."""

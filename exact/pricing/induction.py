@@ -16,6 +16,8 @@ import numpy as np
 
 from capenvs.fields import State
 from capenvs.pricing.model import Pricing
+from exact.common.progress import shown
+from exact.common.threads import by_rows
 from exact.pricing.sums import NoiseSums
 from exact.solution import check_size
 
@@ -42,15 +44,21 @@ class Tables(ABC):
         self.revenues = [self._revenues(t) for t in range(model.max_steps)]
         self.continuation: dict[int, np.ndarray] = {}
         self.holding_values: dict[int, np.ndarray] = {}
-        future = self._settlement()
-        for t in reversed(range(model.max_steps)):
-            self.continuation[t], before_overhead = self._step_back(t, params.discount * future)
-            self.holding_values[t] = before_overhead - self.overheads[:, None]
-            future = (
-                self._after_best_adjustment(self.holding_values[t])
-                if flexible
-                else self.holding_values[t]
-            )
+        future = params.discount * self._settlement()
+        for t in shown(range(model.max_steps)[::-1], "Solving periods"):
+            future = self._solve_period(t, future)
+
+    def _solve_period(self, t: int, future: np.ndarray) -> np.ndarray:
+        """Fill this period's W and Γ from the next period's discounted f, and return its own."""
+        self.continuation[t], values = self._step_back(t, future)
+        self.holding_values[t] = values
+
+        def best(rows: slice) -> np.ndarray:
+            values[rows] -= self.overheads[:, None]
+            adjusted = self._after_best_adjustment(values[rows]) if self.flexible else values[rows]
+            return self.model.params.discount * adjusted
+
+        return by_rows(best, values.shape)
 
     def _check_size(self, columns: np.ndarray, spares: float) -> None:
         model, rows = self.model, self.sums.sizes[:-1].astype(float)

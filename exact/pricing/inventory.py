@@ -14,6 +14,7 @@ from scipy.ndimage import maximum_filter1d
 from capenvs.common.poisson import upper_limit
 from capenvs.fields import State
 from capenvs.pricing.model import Pricing
+from exact.common.threads import by_rows
 from exact.pricing.costs import stock_cost
 from exact.pricing.induction import Tables
 
@@ -51,13 +52,19 @@ class InventoryTables(Tables):
         model = self.model
         closing = future - stock_cost(model, self._stocks(t + 1))
         continuation = self.sums.expect(t, closing, stride=model.steps_per_unit)
+        return continuation, by_rows(
+            lambda rows: self._best_operation(t, self.revenues[t][rows], continuation[rows]),
+            (len(continuation), model.level_count, len(self._stocks(t))),
+        )
 
+    def _best_operation(self, t: int, revenues: np.ndarray, continuation: np.ndarray) -> np.ndarray:
+        """Γ before overhead, from the same rows of R and W."""
         # The best price for each stock after production.
-        opening = len(self._stocks(t))
+        model, opening = self.model, len(self._stocks(t))
         stocked = opening + model.level_count - 1
         best = np.full((len(continuation), model.level_count, stocked), -np.inf)
         for price_index, first in enumerate(self._column_shift(t) - self.demands[t]):
-            revenue = self.revenues[t][:, price_index, None, None]
+            revenue = revenues[:, price_index, None, None]
             np.maximum(best, revenue + continuation[..., first : first + stocked], out=best)
 
         # The best stock within reach of each capacity: a maximum over a sliding window.
@@ -66,7 +73,7 @@ class InventoryTables(Tables):
         for capacity in range(1, model.level_count):
             window = capacity + 1
             best[:, capacity] = maximum_filter1d(best[:, capacity], window, origin=-(window // 2))
-        return continuation, best[..., :opening] + production_costs[:opening]
+        return best[..., :opening] + production_costs[:opening]
 
     def _column_shift(self, t: int) -> int:
         """How many columns further right the same stock lies in the next period."""

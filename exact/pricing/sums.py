@@ -10,6 +10,7 @@ from capenvs.common.poisson import TAIL, lower_limit, upper_limit
 from capenvs.engine.compilation import compiled
 from capenvs.pricing.model import Pricing
 from exact.common.lattice import SumLattice
+from exact.common.threads import by_rows
 
 
 class NoiseSums(SumLattice):
@@ -49,8 +50,10 @@ class NoiseSums(SumLattice):
         """
         values, probabilities = self.noise.distribution()
         next_rows = self.index(t + 1, np.add.outer(self.sums(t), values))
-        return _average_over_noise(
-            future, next_rows, self.beliefs(t) @ probabilities, stride * values
+        chances, shifts = self.beliefs(t) @ probabilities, stride * values
+        return by_rows(
+            lambda rows: _average_over_noise(future, next_rows[rows], chances[rows], shifts),
+            (len(chances), *future.shape[1:]),
         )
 
 

@@ -19,6 +19,7 @@ import numpy as np
 from capenvs.engine.compilation import compiled
 from capenvs.swap.demand import highest
 from capenvs.swap.model import Rooms
+from exact.common.progress import shown
 from exact.solution import check_size
 from exact.swap.extra_seats import accepting
 from exact.swap.one_time import time_grid
@@ -98,7 +99,7 @@ def integrate(model: Rooms, grid: Grid, fineness: int, tables: np.ndarray) -> np
     Each cell takes `fineness` times as many steps as stability needs.
     """
     value = np.zeros(grid.highest_counts[-1] + 1)
-    for cell in reversed(range(len(grid.steps))):
+    for cell in shown(range(len(grid.steps))[::-1], "Solving the season"):
         rows, columns = grid.highest_counts[cell] + 1
         value = np.ascontiguousarray(value[:rows, :columns])
         value = _runge_kutta(model, grid.times[cell : cell + 2], value, fineness * grid.steps[cell])

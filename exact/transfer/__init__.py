@@ -4,7 +4,7 @@ import numpy as np
 
 from capenvs.fields import State
 from capenvs.transfer.model import Transfer
-from exact.common.progress import progress
+from exact.common.progress import shown
 from exact.registry import Solver, solve
 from exact.solution import Solution
 
@@ -13,11 +13,9 @@ class TransferSolution(Solution):
     """`value` is the mean over the instances that episodes draw. Others are solved when met."""
 
     def __init__(self, model: Transfer) -> None:
-        self._model, self._solutions = model, []  # Held, so that the cache cannot drop them.
-        with progress("Solving instances") as report:
-            for number in model.drawn:
-                self._solutions.append(solve(model.instances[number]))
-                report(len(self._solutions) / len(model.drawn))
+        self._model, numbers = model, shown(list(model.drawn), "Solving instances")
+        # Held, so that the cache cannot drop them.
+        self._solutions = [solve(model.instances[number]) for number in numbers]
         self.value = float(np.mean([solution.value for solution in self._solutions]))
         self.error = float(np.mean([solution.error for solution in self._solutions]))
         proven = all(solution.error_kind == "bound" for solution in self._solutions)

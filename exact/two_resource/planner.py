@@ -8,9 +8,11 @@ import numpy as np
 
 from capenvs.two_resource.model import TwoResource
 from capenvs.two_resource.profit import Market, market_of
+from exact.common.threads import in_pieces
 from exact.two_resource.search import expected_profits, maximize_in_range, maximize_on_grid
 
 _COARSE_GRID = 32  # On a finer one, the continuous optimum is worth finding as the first guess.
+_SEARCH_ENTRIES = 64  # The work of one search, in the entries of a table.
 
 
 class Plan(NamedTuple):
@@ -59,7 +61,14 @@ class Planner:
         if model.actions == "continuous":
             return model.buying(capacities)
         levels, low = model.buying(capacities).astype(np.int64, order="C"), model.capacity_range[0]
-        maximize_on_grid(self.market, _rows(beliefs), low, model.grid_steps, size, levels)
+        beliefs, steps = _rows(beliefs), model.grid_steps
+        in_pieces(
+            lambda rows: maximize_on_grid(
+                self.market, beliefs[rows], low, steps, size, levels[rows]
+            ),
+            len(beliefs),
+            _SEARCH_ENTRIES,
+        )
         return levels.astype(float)
 
     @cached_property
@@ -77,8 +86,12 @@ class Planner:
     def _maximize(
         self, beliefs: np.ndarray, guess: np.ndarray, low: np.ndarray, high: np.ndarray
     ) -> np.ndarray:
-        capacities = _rows(np.clip(guess, low, high))
-        maximize_in_range(self.market, _rows(beliefs), low, high, capacities)
+        beliefs, capacities = _rows(beliefs), _rows(np.clip(guess, low, high))
+        in_pieces(
+            lambda rows: maximize_in_range(self.market, beliefs[rows], low, high, capacities[rows]),
+            len(beliefs),
+            _SEARCH_ENTRIES,
+        )
         return capacities
 
     def _expected_profits(self, beliefs: np.ndarray, capacities: np.ndarray) -> np.ndarray:

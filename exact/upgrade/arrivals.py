@@ -16,7 +16,7 @@ from capenvs.engine.compilation import compiled
 from capenvs.upgrade.demand import Poisson, RoundedNormal, Table
 from capenvs.upgrade.model import Upgrading
 from exact.common.lattice import SumLattice
-from exact.common.threads import in_pieces, without_gil
+from exact.common.threads import in_pieces
 from exact.solution import UnsolvableError, check_size
 from exact.upgrade.positions import Positions, grid_shape
 
@@ -118,7 +118,6 @@ def _mean_over_counts(
     return mean
 
 
-@without_gil
 @compiled
 def _one_more_customer(
     table: np.ndarray,

@@ -11,6 +11,8 @@ from exact.common import threads
 from exact.registry import solver_of
 from tests.exact.visited import assert_same_solution
 
+FEW = {"capacity_levels": (10, 15, 20)}
+
 
 @pytest.mark.parametrize(
     ("env_id", "keywords"),
@@ -18,6 +20,15 @@ from tests.exact.visited import assert_same_solution
         ("Upgrade-v0", {"periods": 3}),
         ("HurdleAdjust-v0", {"periods": 4}),
         ("DualSourcing-v0", {"lead_time": 3}),
+        ("MultiAdjust-v0", {"periods": 3, "censored": True, **FEW}),
+        ("MultiAdjust-v0", {"periods": 4, "lead_time": 1, "contraction_lead_time": 0, **FEW}),
+        ("PriceInventory-v0", {"intercepts": (11, 14, 15)}),
+        ("Markdown-v0", {}),
+        ("TwoResource-v0", {"actions": "discrete"}),
+        ("FlexInvest-v0", {"preset": "paper", "actions": "discrete", "grid_size": 3}),
+        ("FlexInvest-v0", {"signals": 1, "regimes": (1, 1.2)}),
+        ("LostSales-v0", {}),
+        ("LostSalesLearning-v0", {"periods": 4}),
     ],
 )
 def test_values_do_not_depend_on_the_cores(monkeypatch, env_id, keywords):
