@@ -165,14 +165,16 @@ _LIST = [
         periods=200,
         capacity_levels=tuple(fifths / 5 for fifths in range(40, 141)),
     ),
+    _task("scale", "LostSales", _SHORT, mean=40, lead_time=3, shortage_cost=199, max_order=100),
     _task(
         "scale",
-        "HurdleAdjust",
+        "DualSourcing",
         _SHORT,
-        periods=120,
-        capacity_levels=tuple(halves / 2 for halves in range(16, 57)),
+        max_demand=16,
+        lead_time=4,
+        backlog_cost=95,
+        expedite_cost=80,
     ),
-    _task("scale", "LostSales", _SHORT, mean=40, lead_time=3, shortage_cost=199, max_order=100),
 ]
 TASKS = {entry.id: entry for entry in _LIST}
 

@@ -6,6 +6,7 @@ from collections.abc import Container
 from pathlib import Path
 
 import gymnasium as gym
+import numpy as np
 from PIL import Image
 from stable_baselines3 import DQN, PPO
 
@@ -101,14 +102,19 @@ def _environments() -> str:
 
 
 def _scores(rows: list[summary.Row]) -> str:
-    agents = ("ppo", "dqn", "ppo-untuned")
+    agents = {"ppo": "PPO", "dqn": "DQN", "ppo-untuned": "Untuned PPO"}
     lines = []
     for name, ranked in summary.standings(rows).items():
-        scores = {standing.policy: standing.score for standing in ranked}
         best = next(s for s in ranked if not s.seeds and s.policy != "optimal")
-        cells = [scores.get(agent) or "" for agent in agents]
-        lines.append([name, *cells, f"`{best.policy}` {best.score}"])
-    return markdown_table(["Environment", "PPO", "DQN", "Untuned PPO", "Best heuristic"], lines)
+        opening, closing = name, f"`{best.policy}` {best.score}"
+        for agent in (standing for standing in ranked if standing.seeds):
+            own = (row for row in rows if (row.environment, row.policy) == (name, agent.policy))
+            scores = np.array([row.score for row in own])
+            plain = f"{scores.mean():.3f}", f"{scores.min():.3f}"
+            lines.append([opening, agents[agent.policy], agent.score, *plain, closing])
+            opening = closing = ""
+    headings = ["Interquartile mean", "Mean", "Worst seed", "Best heuristic"]
+    return markdown_table(["Environment", "Agent", *headings], lines)
 
 
 def _settings() -> str:
@@ -190,7 +196,9 @@ def pages() -> dict[Path, str]:
             tasks=suite_page.tasks(),
         )
         | _filled(DOCS / "glossary.md", theorems=_theorems())
-        | _filled(DOCS.parent / "README.md", environments=_environments())
+        | _filled(
+            DOCS.parent / "README.md", environments=_environments(), tracks=suite_page.tracks()
+        )
         | _filled(DOCS / "results.md", scores=_scores(rows), all=summary.as_markdown(rows))
         | _filled(DOCS / "training.md", settings=_settings(), defaults=_defaults(), tuned=_tuned())
     )

@@ -38,8 +38,6 @@ def tracks() -> str:
 
 
 def scores() -> str:
-    if not suite.reference():
-        return f"{tracks()}\nOur agents' reference runs are not published yet."
     by_task = suite.task_table(suite.by_agent(suite.reference()))
     return f"{tracks()}\n{markdown_table(*by_task)}"
 

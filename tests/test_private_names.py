@@ -29,6 +29,10 @@ def lstm_ppo():
     return resolve("sb3_contrib:RecurrentPPO")("MlpLstmPolicy", "CartPole-v1")
 
 
+def ppo_policy():
+    return resolve("stable_baselines3:PPO")("MlpPolicy", "Pendulum-v1").policy
+
+
 def time_limit():
     return resolve("gymnasium:make")("CartPole-v1")
 
@@ -83,6 +87,8 @@ NAMES = [
     (lstm_ppo, "rollout_buffer.cell_states_vf"),
     (lstm_ppo, "rollout_buffer.hidden_states_pi"),
     (lstm_ppo, "rollout_buffer.hidden_states_vf"),
+    (ppo_policy, "_get_action_dist_from_latent", "latent_pi"),
+    (ppo_policy, "action_dist.proba_distribution", "mean_actions", "log_std"),
     ("sb3_contrib.common.recurrent.type_aliases:RNNStates", "vf"),
     ("sb3_contrib.common.recurrent.type_aliases:RecurrentRolloutBufferSamples", "mask"),
     (CALLBACK, "_on_rollout_start"),

@@ -96,6 +96,14 @@ def test_a_config_takes_the_same_spellings_in_quotes(tmp_path):
     assert (model.params.prior, chosen.layers, chosen.log_std_final) == ((0.25, 0.75), (8,), None)
 
 
+@pytest.mark.parametrize("ends", ["[0.5, 3]", '["1/2", 3]', '["50%", "3"]', '"0.5, 3"'])
+def test_a_range_takes_them_too(ends, tmp_path):
+    path = tmp_path / "c.toml"
+    path.write_text(f"[ranges]\nholding_cost = {ends}\n")
+    args = argparse.Namespace(env="Markdown-v0", config=path, preset=None, set=[])
+    assert inputs.given(args).keywords == {"ranges": {"holding_cost": [0.5, 3]}}
+
+
 @pytest.mark.parametrize(
     ("name", "known", "meant"),
     [("PPO", ALGORITHMS, "ppo"), ("SWAP-V0", capenvs.ids(), "Swap-v0"), ("DQM", ALGORITHMS, "dqn")],

@@ -88,6 +88,15 @@ def _typed(name: str, value: Any, owners: Sequence[type[Parameters]], quoted: bo
     return read(value)
 
 
+def _ends(name: str, value: Any) -> Any:
+    """A range, with any text in it read as numbers."""
+    if isinstance(value, list):
+        return [_ends(name, entry) for entry in value]
+    if not isinstance(value, str):
+        return value
+    return values.read(name, value, lambda candidate: isinstance(candidate, list), thousands=False)
+
+
 class Given(NamedTuple):
     keywords: dict[str, Any]
     settings: dict[str, dict[str, Any]]  # By algorithm.
@@ -116,6 +125,8 @@ def given(args: argparse.Namespace) -> Given:
         type(next(iter(model_class(env_id, keywords).presets.values()))) for env_id in env_ids
     ]
     keywords = {key: _typed(key, value, models, True) for key, value in keywords.items()}
+    if isinstance(ranges := keywords.get("ranges"), dict):
+        keywords["ranges"] = {name: _ends(name, ends) for name, ends in ranges.items()}
     for algorithm, changes in settings.items():
         kinds = [type(ALGORITHMS[algorithm])]
         changes.update({key: _typed(key, value, kinds, True) for key, value in changes.items()})
@@ -127,8 +138,7 @@ def given(args: argparse.Namespace) -> Given:
             raise ValueError(f"--set {assignment!r} has no value. Write it like lead_time=2.")
         algorithm, dot, name = key.strip().rpartition(".")
         if algorithm == "ranges":
-            ends = values.read(name, text, lambda value: isinstance(value, list), thousands=False)
-            keywords["ranges"] = {**keywords.get("ranges", {}), name: ends}
+            keywords["ranges"] = {**keywords.get("ranges", {}), name: _ends(name, text)}
             continue
         if not dot and (owners := _owners(name, args.env)):
             raise ValueError(f"{name} is a training setting. Write --set {owners[0]}.{assignment}.")
