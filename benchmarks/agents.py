@@ -1,7 +1,6 @@
 """What grading saves in episodes, and what the environment costs in training."""
 
 import time
-from functools import partial
 from typing import Any
 from unittest import mock
 
@@ -10,6 +9,7 @@ import gymnasium as gym
 import baselines
 import capenvs
 from benchmarks.measure import seconds
+from benchmarks.playing import IDS, Replay
 from training.agents import learner
 from training.agents.features import LearnerEnv
 from training.reports.summary import markdown_table
@@ -33,38 +33,28 @@ def episodes_needed() -> str:
     return markdown_table(["Environment", "Policy", *headings], lines)
 
 
-def _tracked_steps(env_id: str, size: int, steps: int) -> list[float]:
+def _tracked_steps(env_id: str, size: int | None) -> list[float]:
     """Microseconds for a step of one sub-environment under the optimal policy, bare and tracked."""
-    bare, other = (gym.make_vec(env_id, size, autoreset_mode="SameStep") for _ in range(2))
-    optimal, actions = baselines.make("optimal", bare), []
-    observations, _ = bare.reset(seed=0)
-    for _ in range(steps):
-        actions.append(optimal.predict(observations)[0])
-        observations = bare.step(actions[-1])[0]
-    if size == 1:
-        bare, other = gym.make(env_id), gym.make(env_id)
-        actions = [action[0] for action in actions]
-
-    def play(env: Any) -> None:
-        env.reset(seed=0)
-        for action in actions:
-            ends = env.step(action)[2:4]
-            if size == 1 and any(ends):
-                env.reset()
-
-    works = partial(play, bare), partial(play, baselines.TrackRegret(other))
-    return [1e6 * spent / size / steps for spent in seconds(*works, rounds=3)]
+    bare = Replay(env_id, size, "optimal", None if size else 600)
+    tracked = Replay(env_id, size, "optimal", like=bare)
+    tracked.env = baselines.TrackRegret(tracked.env)
+    return [1e6 * spent / bare.steps for spent in seconds(bare, tracked, rounds=2)]
 
 
 def tracking() -> str:
     lines = []
-    for env_id in capenvs.ids():
-        cells = [env_id]
-        for size, steps in ((1, 600), (512, 200)):
-            bare, tracked = _tracked_steps(env_id, size, steps)
-            cells += [f"{tracked - bare:.3g}", f"{tracked / bare:.0f}×"]
-        lines.append(cells)
-    headings = ["Single: µs added", "To bare", "Vector of 512: µs added", "To bare"]
+    for env_id in IDS:
+        cells, times = [env_id], [_tracked_steps(env_id, size) for size in (None, 64, 640)]
+        for bare, tracked in (times[0], times[2]):
+            cells += [f"{tracked - bare:,.1f}", f"{tracked / bare:.0f}×"]
+        lines.append([*cells, f"{10 * times[2][1] / times[1][1]:.1f}×"])
+    headings = [
+        "Single: µs added",
+        "To bare",
+        "Vector of 640: µs added",
+        "To bare",
+        "Time over 64's",
+    ]
     return markdown_table(["Environment", *headings], lines)
 
 

@@ -4,103 +4,100 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 
 import capenvs
-from benchmarks.measure import megabytes, seconds, verdict
+from benchmarks.measure import at_most, megabytes, seconds, verdict
+from benchmarks.playing import IDS, Replay
 from capenvs.engine.batch import EpisodeSampler
 from training.reports.summary import markdown_table
 
-BATCH, STEPS, VECTOR_STEPS = 4096, 20_000, 74
-
-
-def _single(env_id: str, count_resets: bool) -> Callable[[], None]:
-    """STEPS steps of random actions drawn beforehand, with the resets that they cause."""
-    env = gym.make(env_id)
-    env.reset(seed=0)
-    env.action_space.seed(0)
-    actions = [env.action_space.sample() for _ in range(STEPS)]
-
-    def work() -> None:
-        calls = 0
-        for action in actions:
-            _, _, terminated, truncated, _ = env.step(action)
-            calls += 1
-            if terminated or truncated:
-                env.reset()
-                calls += count_resets
-            if calls >= STEPS:
-                break
-
-    return work
+BATCH, SYNC_BATCH, STEPS = 4096, 64, 3000
+CASES: dict[str, tuple[str, dict[str, Any]]] = {env_id: (env_id, {}) for env_id in IDS}
+CASES["MultiAdjust-v0 (actions=continuous)"] = "MultiAdjust-v0", {"actions": "continuous"}
+# Random actions end their episodes at once, which no learner does for long.
+_HASTY = ("SingleAdjust-v0", "SwapDynamic-v0", "SingleAdjust-Transfer-v0")
 
 
 def single() -> str:
-    lines = []
-    for env_id in capenvs.ids():
+    lines, cartpole = [], Replay("CartPole-v1", None, "random", STEPS)
+    for env_id in IDS:
         strict = env_id == "MultiAdjust-v0"
-        ours, cartpole = seconds(_single(env_id, not strict), _single("CartPole-v1", not strict))
-        memory = megabytes(lambda env_id=env_id: gym.make(env_id).reset(seed=0))  # type: ignore[misc]
-        ratio = verdict(cartpole / ours, 4 if strict else 1.5)
-        lines.append(
-            [env_id, f"{STEPS / ours:,.0f}", f"{STEPS / cartpole:,.0f}", ratio, f"{memory:.2f}"]
-        )
-    return markdown_table(["Environment", "Steps/s", "CartPole", "Ratio", "Peak MB"], lines)
+        plays = []
+        for policy in ("random", "optimal"):
+            plays.append(Replay(env_id, None, policy, STEPS, reward="realized"))
+            plays.append(Replay(env_id, None, policy, like=plays[-1], reward="centered"))
+        rates = [
+            (play.steps + (not strict) * play.resets) / spent
+            for play, spent in zip([*plays, cartpole], seconds(*plays, cartpole), strict=True)
+        ]
+        first = verdict(rates[0] / rates[-1], 4 if strict else 1.5)
+        others = [f"{rate / rates[-1]:.3g}×" for rate in rates[1:-1]]
+        memory = megabytes(partial(Replay, env_id, None, "random", 1))
+        lines.append([env_id, f"{rates[0]:,.0f}", first, *others, f"{memory:.2f}"])
+    headings = ["Steps/s", "To CartPole", "centered", "Optimal actions", "centered", "Peak MB"]
+    return markdown_table(["Environment", *headings], lines)
 
 
-class _Stepper:
-    """A vector environment that takes `steps` steps of random actions at each call."""
+def _drawing(play: Replay) -> Callable[[], None]:
+    """The random numbers of a replay, and nothing else."""
+    sampler = EpisodeSampler(play.env.model, np.random.default_rng(0))
 
-    def __init__(
-        self, env_id: str, size: int, steps: int, mode: str = "vector_entry_point"
-    ) -> None:
-        self.envs: Any = gym.make_vec(env_id, size, vectorization_mode=mode)
-        self.envs.reset(seed=0)
-        self.envs.action_space.seed(0)
-        self.actions = [self.envs.action_space.sample() for _ in range(steps)]
+    def draw() -> None:
+        for _ in play.actions:
+            sampler.sample(play.resets // len(play.actions))
 
-    def __call__(self) -> None:
-        for action in self.actions:
-            self.envs.step(action)
-
-
-def _peak(env_id: str, size: int) -> float:
-    return megabytes(lambda: _Stepper(env_id, size, 3)())
+    return draw
 
 
 def vector() -> str:
+    lines, cartpole = [], Replay("CartPole-v1", BATCH, "random", 74)
+    for name, (env_id, keywords) in CASES.items():
+        for policy in ("random", "optimal"):
+            play = partial(Replay, env_id, policy=policy, **keywords)
+            ours = play(BATCH, reward="realized")
+            centered = play(BATCH, reward="centered", like=ours)
+            sync = play(SYNC_BATCH, reward="realized", vectorization_mode="sync")
+            plays = [ours, centered, cartpole, sync]
+            *spent, drawing = seconds(*plays, _drawing(ours), rounds=5)
+            step, centered_step, cartpole_step, sync_step = np.divide(
+                spent, [p.steps for p in plays]
+            )
+            random = policy == "random"
+            lines.append(
+                [
+                    name * random,
+                    policy,
+                    f"{1e-6 / step:.1f} / {1e-6 / centered_step:.1f}",
+                    at_most(centered_step / step, 2 if name == "TwoResource-v0" else 1.5),
+                    verdict(cartpole_step / step, name == "MultiAdjust-v0"),
+                    verdict(sync_step / step, 0 if random and name in _HASTY else 20),
+                    f"{drawing / spent[0]:.0%}",
+                ]
+            )
+    headings = ["Million steps/s, realized / centered", "Centered time", "To vector CartPole"]
+    return markdown_table(["Environment", "Actions", *headings, "To sync", "Time drawing"], lines)
+
+
+def transfer() -> str:
     lines = []
-    for env_id in capenvs.ids():
-        ours = _Stepper(env_id, BATCH, VECTOR_STEPS)
-        ended = sum(ours.envs.step(action)[2].sum() for action in ours.actions)
-        sampler = EpisodeSampler(ours.envs.model, np.random.default_rng(0))
-
-        def draw(sampler: EpisodeSampler = sampler, each: int = ended // VECTOR_STEPS) -> None:
-            for _ in range(VECTOR_STEPS):
-                sampler.sample(each)
-
-        native, cartpole, floor = seconds(ours, _Stepper("CartPole-v1", BATCH, VECTOR_STEPS), draw)
-        (sync,) = seconds(_Stepper(env_id, BATCH, 4, "sync"), rounds=3)
-        lines.append(
-            [
-                env_id,
-                f"{BATCH * VECTOR_STEPS / native / 1e6:.1f}",
-                verdict(cartpole / native, env_id == "MultiAdjust-v0"),
-                verdict(sync / 4 / (native / VECTOR_STEPS), 20),
-                f"{floor / native:.0%}",
-                f"{_peak(env_id, BATCH):.1f}",
-            ]
+    for task in map(capenvs.task, capenvs.suite("transfer")):
+        keywords = {name: value for name, value in task.keywords.items() if name != "ranges"}
+        plain, mixed, many = seconds(
+            Replay(task.model_id, BATCH, "random", **keywords),
+            Replay(task.id, BATCH, "random"),
+            Replay(task.id, BATCH, "random", instances=1280),
+            rounds=5,
         )
-    headings = ["Million steps/s", "To vector CartPole", "To sync", "Time drawing", "Peak MB"]
-    return markdown_table(["Environment", *headings], lines)
+        lines.append([task.id, f"{mixed / plain:.2f}×", f"{many / plain:.2f}×"])
+    return markdown_table(["Task", "128 instances", "1,280 instances"], lines)
 
 
 def batch_growth() -> str:
     lines = []
-    for env_id in capenvs.ids():
+    for env_id in IDS:
         sizes = BATCH, 10 * BATCH
-        small, large = seconds(*(_Stepper(env_id, size, 37) for size in sizes), rounds=3)
-        before, after = map(partial(_peak, env_id), sizes)
-        lines.append([env_id, f"{large / small:.1f}×", f"{after / before:.1f}×"])
-    return markdown_table(["Environment", "Time", "Memory"], lines)
+        small, large = seconds(*(Replay(env_id, size, "random", 37) for size in sizes), rounds=3)
+        before, after = (megabytes(partial(Replay, env_id, size, "random", 3)) for size in sizes)
+        lines.append([env_id, f"{before:.1f}", f"{large / small:.1f}×", f"{after / before:.1f}×"])
+    return markdown_table(["Environment", "Peak MB", "Time", "Memory"], lines)

@@ -10,9 +10,8 @@ from scipy import sparse
 from scipy.stats import poisson
 
 import capenvs
-from benchmarks.measure import seconds, verdict
+from benchmarks.measure import fresh_python, seconds, verdict
 from benchmarks.solvers import uncached
-from benchmarks.startup import fresh_python
 from capenvs.inventory import dynamics
 from capenvs.inventory.model import LostSales
 from exact.common.generic import GenericSolution
@@ -98,9 +97,9 @@ def testbed() -> str:
         import resource, time, gymnasium, exact
         for keywords in {TESTBED}:
             exact.solve(gymnasium.make("LostSales-v0", **keywords))
-        print(time.process_time(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3)
+        print([time.process_time(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3])
     """
-    time, peak = map(float, fresh_python(script).split())
+    time, peak = fresh_python(script)
     return (
         f"All {len(TESTBED)} lost-sales instances solve in {time:.1f} s together, imports "
         f"included, in a process that peaks at {peak:.0f} MB.\n"

@@ -1,12 +1,17 @@
 """How time and memory are measured."""
 
+import json
+import os
 import platform
 import re
+import subprocess
+import sys
 import time
 import tracemalloc
 from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from exact.common.threads import cores
 
@@ -33,6 +38,20 @@ def megabytes(work: Callable[[], object]) -> float:
 
 def verdict(ratio: float, target: float) -> str:
     return f"{ratio:.3g}×" + ("" if ratio >= target else f" (**misses** {target:g}×)")
+
+
+def at_most(ratio: float, target: float) -> str:
+    return f"{ratio:.2f}×" + ("" if ratio <= target else f" (**misses** {target:g}×)")
+
+
+def fresh_python(*arguments: str, folder: Path | None = None, **variables: str) -> Any:
+    """The JSON that a script prints in a new process. Packages in `folder` hide installed ones."""
+    usual = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "CAPENVS_SOLUTION_CACHE": ""}
+    # A process starts with its parent's peak memory, so a small shell stands between.
+    command = ["sh", "-c", '"$@"; exit $?', "sh", sys.executable, "-c", *arguments]
+    return json.loads(
+        subprocess.check_output(command, cwd=folder, env=os.environ | usual | variables)
+    )
 
 
 def machine() -> str:

@@ -7,6 +7,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+import exact
 from benchmarks import generic
 from benchmarks.measure import megabytes, seconds, verdict
 from exact.registry import solver_of
@@ -20,6 +21,8 @@ PRICING = {"intercepts": [11, 14, 15, 11]}
 def uncached(env_id: str, keywords: dict[str, Any]) -> Callable[[], Any]:
     def solve() -> Any:
         model = gym.make(env_id, **keywords).unwrapped.model  # type: ignore[attr-defined]
+        # Registering forgets the cached solutions, such as those of a transfer task's instances.
+        exact.register(model.family, solver_of(model))
         return solver_of(model).solve(model)
 
     return solve
@@ -75,6 +78,10 @@ SCALES: dict[tuple[str, str], Callable[[int], dict[str, Any]]] = {
         "capacities": [6 * n, 14 * n],
         "rates": [5 * n, 4 * n],
     },
+    ("LostSales-v0", "mean demand"): lambda n: {"mean": 3 * n, "lead_time": 3},
+    ("DualSourcing-v0", "largest demand"): lambda n: {"max_demand": 3 * n, "lead_time": 3},
+    ("LostSalesLearning-v0", "periods"): lambda n: {"periods": 6 * n},
+    ("Markdown-Transfer-v0", "instances"): lambda n: {"instances": 12 * n, "instance_seed": n},
 }
 
 

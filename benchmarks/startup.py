@@ -1,7 +1,5 @@
 """What a new process pays: imports, compilation and the first solve."""
 
-import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -9,6 +7,9 @@ import time
 from pathlib import Path
 
 import capenvs
+from benchmarks.measure import at_most, fresh_python
+from benchmarks.playing import IDS
+from benchmarks.release import first_release
 from training.reports.summary import markdown_table
 
 _FIRST_USE = """
@@ -29,6 +30,20 @@ peak /= 1e6 if sys.platform == "darwin" else 1e3
 print(json.dumps([times[1] - times[0], times[2] - times[1], peak]))
 """
 
+_FIRST_STEP = """
+import sys, time
+import gymnasium as gym, capenvs, exact
+
+if sys.argv[1] not in capenvs.ids():
+    print("null")
+    sys.exit()
+env = gym.make(sys.argv[1])
+start = time.process_time()
+env.reset(seed=0)
+env.step(env.action_space.sample())
+print(time.process_time() - start)
+"""
+
 _IMPORT = """
 import sys, time, gymnasium
 start = time.perf_counter()
@@ -38,25 +53,27 @@ assert not {"numba", "torch", "matplotlib"} & set(sys.modules)
 """
 
 
-def fresh_python(*arguments: str, **variables: str) -> bytes:
-    threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    # A process starts with its parent's peak memory, so a small shell stands between.
-    command = ["sh", "-c", '"$@"; exit $?', "sh", sys.executable, "-c", *arguments]
-    return subprocess.check_output(command, env=os.environ | threads | variables)
+def _first_step(env_id: str, folder: Path) -> float | None:
+    with tempfile.TemporaryDirectory() as cache:
+        return fresh_python(_FIRST_STEP, env_id, folder=folder, NUMBA_CACHE_DIR=cache)
 
 
 def defaults() -> str:
     lines = []
-    for env_id in capenvs.ids():
-        with tempfile.TemporaryDirectory() as cache:
-            cold, warm = (
-                json.loads(fresh_python(_FIRST_USE, env_id, NUMBA_CACHE_DIR=cache)) for _ in "12"
-            )
-        missed = " (**misses**)" * (warm[1] >= 2 or warm[2] >= 1000)
-        times = [f"{value:.2f}" for value in (cold[0], warm[0], cold[1], warm[1])]
-        lines.append([env_id, *times, f"{warm[2]:.0f}{missed}"])
-    headings = ["First step, compiling", "cached", "Solve, compiling", "cached", "Process peak MB"]
-    return markdown_table(["Environment", *headings], lines)
+    with first_release() as release:
+        for env_id in IDS:
+            with tempfile.TemporaryDirectory() as cache:
+                cold, warm = (fresh_python(_FIRST_USE, env_id, NUMBA_CACHE_DIR=cache) for _ in "12")
+            then = _first_step(env_id, release)
+            share = at_most(cold[0] / then, 0.5) if then else ""
+            preset = env_id in capenvs.ids()
+            missed = " (**misses**)" * (preset and (warm[1] >= 2 or warm[2] >= 1000))
+            first, *times = (f"{value:.2f}" for value in (cold[0], warm[0], cold[1], warm[1]))
+            lines.append([env_id, first, share, *times, f"{warm[2]:.0f}{missed}"])
+    steps = ["First step, compiling", "Over the first release's", "cached"]
+    return markdown_table(
+        ["Environment", *steps, "Solve, compiling", "cached", "Process peak MB"], lines
+    )
 
 
 def imports() -> str:
@@ -65,7 +82,7 @@ def imports() -> str:
         subprocess.check_output([Path(sys.executable).with_name("capenvs"), "--help"])
         return time.perf_counter() - start
 
-    importing = min(float(fresh_python(_IMPORT)) for _ in range(5))
+    importing = min(fresh_python(_IMPORT) for _ in range(5))
     return markdown_table(
         ["Work", "Milliseconds", "Target"],
         [
