@@ -15,7 +15,7 @@ from training.reports.summary import markdown_table
 BATCH, SYNC_BATCH, STEPS = 4096, 64, 3000
 CASES: dict[str, tuple[str, dict[str, Any]]] = {env_id: (env_id, {}) for env_id in IDS}
 CASES["MultiAdjust-v0 (actions=continuous)"] = "MultiAdjust-v0", {"actions": "continuous"}
-# Random actions end their episodes at once, which no learner does for long.
+# Their episodes can end at once, and each reset draws a whole demand path.
 _HASTY = ("SingleAdjust-v0", "SwapDynamic-v0", "SingleAdjust-Transfer-v0")
 
 
@@ -71,7 +71,7 @@ def vector() -> str:
                     f"{1e-6 / step:.1f} / {1e-6 / centered_step:.1f}",
                     at_most(centered_step / step, 2 if name == "TwoResource-v0" else 1.5),
                     verdict(cartpole_step / step, name == "MultiAdjust-v0"),
-                    verdict(sync_step / step, 0 if random and name in _HASTY else 20),
+                    verdict(sync_step / step, 0 if name in _HASTY else 20),
                     f"{drawing / spent[0]:.0%}",
                 ]
             )

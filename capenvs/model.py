@@ -230,6 +230,11 @@ class Model(ABC, Generic[P]):
         """The model whose episodes grade an agent that has learned on this one: usually itself."""
         return self
 
+    @property
+    def _block_entries(self) -> int:
+        """The most numbers to ask of one `draw`. Changing it changes seeded episodes."""
+        return 2**16
+
     @cached_property
     def fields(self) -> list[Field]:
         fields = self.make_fields()

@@ -43,7 +43,7 @@ class EpisodeSampler:
     def _draw(self) -> None:
         # Blocks start small, to keep a seeded reset quick, and stop growing while they fit a cache.
         width = self._block.shape[1]
-        size = max(1, min(max(4, 4 * len(self._block)), 2**16 // max(width, 1)))
+        size = max(1, min(max(4, 4 * len(self._block)), self.model._block_entries // max(width, 1)))
         self._block = np.ascontiguousarray(self.model.draw(self.rng, size), dtype=float)
         self._used = 0
         if self._block.shape != (size, width):

@@ -95,12 +95,18 @@ class Transfer(Model[TransferParams]):
     def draw(self, rng: np.random.Generator, episodes: int) -> np.ndarray:
         chance = np.empty((episodes, self.chance_size))
         chance[:, -1] = numbers = rng.integers(self.drawn.start, self.drawn.stop, episodes)
-        if self._pool.share_chance:
+        if self._pool.share_chance or not episodes:
             chance[:, :-1] = self.instances[0].draw(rng, episodes)
             return chance
-        for number, count in zip(*np.unique(numbers, return_counts=True), strict=True):
-            chance[numbers == number, :-1] = self.instances[number].draw(rng, int(count))
+        order = np.argsort(numbers, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
+            chance[rows, :-1] = self.instances[numbers[rows[0]]].draw(rng, len(rows))
         return chance
+
+    @property
+    def _block_entries(self) -> int:
+        """Instances that draw apart each cost a call, so each should have many episodes to draw."""
+        return super()._block_entries if self._pool.share_chance else 2**20
 
     def step_outcomes(self, state: State) -> str:
         return "a transfer task has none; make each instance without ranges"

@@ -36,9 +36,9 @@ def tabulate_rules(freedom: float) -> np.ndarray:
     """By start and by node: z, and its weight with the density in it. A weight of 0 ends a rule."""
     nodes, weights = _even_rules(freedom > 10)
     z, slope = _stretched(nodes)
-    # The lower tail's weights must not underflow to 0. The upper tail's add less than rounding.
+    # The lower tail's weights must not underflow. The upper tail's add less than `look_up` errs.
     weights = weights * slope * np.maximum(density_at(freedom, z), 1e-100)
-    weights[(z > _STRETCH) & (weights * z < 1e-13)] = 0
+    weights[(z > _STRETCH) & (weights * z < 1e-12)] = 0
     return np.stack([z, weights], axis=2)
 
 
