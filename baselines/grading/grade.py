@@ -15,7 +15,7 @@ import exact
 from baselines.grading.agents.agent import Agent
 from baselines.grading.distribution import expectations
 from baselines.grading.naive import best_naive_regret, exact_naive_regrets, naive_regrets
-from baselines.grading.notices import warn
+from baselines.grading.notices import DriftWarning, warn
 from baselines.grading.rollout import (
     USUAL_SEED,
     Seed,
@@ -223,7 +223,8 @@ def _warn_unless_long_enough(model: Model[Any], tally: Tally) -> None:
         if drift > 0.05 * regret + 8 * _stderr(tally.regrets):
             warn(
                 f"The regret of a period is still {'rising' if late > early else 'falling'} after "
-                f"the warm-up, so its mean over {steps} steps is not the long-run average. {remedy}"
+                f"the warm-up, so its mean over {steps} steps is not the long-run average. {remedy}",
+                DriftWarning,
             )
 
 

@@ -7,9 +7,13 @@ from typing import Any
 _OURS = ("baselines.", "training.", "contextlib")
 
 
-def warn(message: str) -> None:
+class DriftWarning(UserWarning):
+    """A continuing task's regret has not settled within an episode."""
+
+
+def warn(message: str, category: type[UserWarning] = UserWarning) -> None:
     frame: Any = sys._getframe(1)
     level = 2
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(_OURS):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

@@ -22,6 +22,7 @@ from training.agents.features import LearnerEnv, explore
 from training.agents.heads import BasisHead, basis, idle_logits
 from training.agents.policy import Lstm, Network
 from training.agents.recurrent import LstmPolicy, SequenceBuffer, SplitMasks
+from training.extras import require
 from training.settings import DQNSettings, PPOSettings, RecurrentSettings, Settings
 
 CHECKPOINTS = 10
@@ -85,6 +86,7 @@ def _common_options(settings: Settings, seed: int, *names: str) -> dict[str, Any
 def _optimizer(module: nn.Module, settings: Settings, **adam_options: Any) -> Any:
     if settings.optimizer == "adam":
         return torch.optim.Adam(module.parameters(), fused=True, **adam_options)
+    require("train", "pytorch_optimizer")
     from pytorch_optimizer import SOAP
 
     return SOAP(module.parameters(), betas=(0.9, 0.99), weight_decay=0, precondition_frequency=20)

@@ -23,10 +23,9 @@ from baselines.grading.rollout import HELD_OUT
 from capenvs.common.lookup import resolve
 from capenvs.engine import counting
 from training.runs.job import RESULT
-from training.runs.result import Point, evaluate, try_grade
+from training.runs.result import CURVE_EPISODES, Point, evaluate, try_grade
 
 Algorithm = Callable[[str, int, int], Any]
-_CURVE_EPISODES = 500
 _SIGNATURE = "a function of a task's id, a budget of steps and a seed, that returns a policy"
 
 
@@ -108,7 +107,7 @@ def _result(entry: Entry) -> str:
     for last in _policies(entry):
         policy, env, playing = last
         steps = counting.total(counts)
-        grade = try_grade(policy, env, min(_CURVE_EPISODES, entry.episodes), HELD_OUT, **playing)
+        grade = try_grade(policy, env, min(CURVE_EPISODES, entry.episodes), HELD_OUT, **playing)
         points.append(Point.of(steps, grade))
     if last is None:
         raise ValueError(f"{entry.entrant.name} yielded no policy.")

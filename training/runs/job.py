@@ -14,6 +14,7 @@ import gymnasium as gym
 import numpy as np
 import pydantic
 
+from baselines.grading.notices import DriftWarning
 from baselines.grading.rollout import HELD_OUT, USUAL_SEED, Seed, count_episodes, grading_seed
 from baselines.policies import whole_option
 from capenvs.actions import choices
@@ -25,7 +26,7 @@ from capenvs.tasks import TASKS
 from capenvs.wrappers import flat_space
 from training.agents.policy import Network, Policy
 from training.extras import require
-from training.runs.result import Point, evaluate, try_grade
+from training.runs.result import CURVE_EPISODES, Point, evaluate, try_grade
 from training.runs.storage import Stored
 from training.runs.task import Task, make
 from training.settings import (
@@ -40,10 +41,18 @@ from training.settings.checks import check
 
 CONFIG, CURVE, POLICY, RESULT = "config.json", "curve.json", "policy.npz", "result.json"
 # The learning curve is graded on another seed than the final result, so the two are independent.
-_CURVE_EPISODES, _CURVE_SEED = 500, 1
+_CURVE_SEED = 1
 _AVERAGE_GAMMA = 0.95  # The discount that stands in for an average, unless one has been tuned.
-_LIBRARIES = ("capenvs", "gymnasium", "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib")
-_LIBRARIES += ("pytorch-optimizer",)
+_LIBRARIES = (
+    "capenvs",
+    "gymnasium",
+    "numpy",
+    "numba",
+    "torch",
+    "stable-baselines3",
+    "sb3-contrib",
+    "pytorch-optimizer",
+)
 
 
 class Curve(Stored):
@@ -151,8 +160,8 @@ class Job(Stored):
             policies[:] = [Policy(network, envs.model, task.observation)]
             with warnings.catch_warnings():
                 # An untrained policy may let its stock run away. The final grade still says so.
-                warnings.filterwarnings("ignore", "The regret of a period is still")
-                grade = try_grade(policies[0], env, _CURVE_EPISODES, curve_seed)
+                warnings.simplefilter("ignore", DriftWarning)
+                grade = try_grade(policies[0], env, CURVE_EPISODES, curve_seed)
             points.append(Point.of(steps, grade))
             data = network.to_bytes()
             checksums[f"{steps}.npz"] = hashlib.sha256(data).hexdigest()

@@ -19,6 +19,8 @@ from exact import UnsolvableError
 from training.runs.storage import Stored
 from training.runs.task import Task
 
+CURVE_EPISODES = 500
+
 
 class Point(pydantic.BaseModel):
     """One point of a learning curve."""
