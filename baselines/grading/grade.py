@@ -223,7 +223,8 @@ def _warn_unless_long_enough(model: Model[Any], tally: Tally) -> None:
         if drift > 0.05 * regret + 8 * _stderr(tally.regrets):
             warn(
                 f"The regret of a period is still {'rising' if late > early else 'falling'} after "
-                f"the warm-up, so its mean over {steps} steps is not the long-run average. {remedy}",
+                f"the warm-up, so its mean over {steps} steps is not the long-run average. "
+                + remedy,
                 DriftWarning,
             )
 

@@ -13,9 +13,9 @@ class TransferSolution(Solution):
     """`value` is the mean over the instances that episodes draw. Others are solved when met."""
 
     def __init__(self, model: Transfer) -> None:
-        self._model, numbers = model, shown(list(model.drawn), "Solving instances")
+        self._model, drawn = model, [model.instances[number] for number in model.drawn]
         # Held, so that the cache cannot drop them.
-        self._solutions = [solve(model.instances[number]) for number in numbers]
+        self._solutions = [solve(instance) for instance in shown(drawn, "Solving instances")]
         self.value = float(np.mean([solution.value for solution in self._solutions]))
         self.error = float(np.mean([solution.error for solution in self._solutions]))
         proven = all(solution.error_kind == "bound" for solution in self._solutions)

@@ -13,6 +13,7 @@ import exact
 import training
 from tests.training.cases import TINY
 from training.reports import suite
+from training.reports.collecting import collect
 from training.reports.statistics import Estimate
 from training.runs.job import Job
 from training.runs.request import Request
@@ -52,6 +53,8 @@ def test_a_researchers_algorithm_is_run_counted_resumed_and_reported(cli, tmp_pa
     again = cli(*words, "--seeds=2")
     assert "0 jobs completed, 2 finished before" in again
     assert "over the budget in 1 of 2 runs" in again
+    for remark in ("2 runs with less than", "2 grades of fewer", "lacks one of seeds 0 to 2 on 1"):
+        assert remark in " ".join(again.split())
     assert "from 12 steps" in cli(*words, "--seeds=1", "--steps=13", status=2)
     page = training.report("runs").read_text()
     for text in ("Performance profiles", "Score against steps", "2 beyond its 12", "1 of 14"):
@@ -95,12 +98,33 @@ def test_a_run_counts_for_the_suite_only_as_the_task_is(tmp_path):
     training.train(ID, out=tmp_path / "b", reward="realized", **quick)
     training.train(ID, out=tmp_path / "c", holding_cost=2, **quick)
     training.record("static", gym.make(ID), tmp_path / "d", label="d", episodes=20, grading_seed=0)
-    from training.reports.collecting import collect
-
     scores = suite.scores_of(collect(tmp_path)[0])
     assert [run.agent for run in scores] == ["ppo", "ppo (realized)"]
     assert scores[0].steps == 256 + 625 * 32
     assert json.loads((tmp_path / "a/result.json").read_text())["grading_seed"] == "held-out"
+
+
+def test_an_entrant_that_changed_the_reward_is_labelled_so(tmp_path):
+    def learn(env_id, steps, seed):
+        env = gym.make_vec(env_id, 2, reward="realized")
+        return baselines.make("static", env), env
+
+    assert not training.benchmark(
+        tmp_path, [ID], seeds=[0], agent=learn, label="a", episodes=9
+    ).failed
+    assert [run.agent for run in suite.scores_of(collect(tmp_path)[0])] == ["a (realized)"]
+
+
+def test_the_reference_has_every_run_of_the_protocol_and_keeps_to_it():
+    request, runs = Request.of(None, True, None, None, None), suite.reference()
+    wanted = [
+        (i, a, s)
+        for i in request.env_ids
+        for a in request.algorithms_for(i, {})
+        for s in request.seeds
+    ]
+    assert [(run.task, run.agent, run.seed) for run in runs] == sorted(wanted), "run make suite"
+    assert suite.remarks(runs) == []
 
 
 def test_a_transfer_run_is_stored_and_opened(tmp_path):

@@ -15,6 +15,7 @@ from training.runs.result import Result
 from training.runs.storage import Stored
 
 OVERALL = "overall"
+_SEEDS, _EPISODES = {0, 1, 2}, 10_000  # The protocol's.
 REFERENCE_FILE = "suite_reference.json"
 
 
@@ -27,6 +28,7 @@ class Score(pydantic.BaseModel):
     score: float
     steps: int | None
     budget: int
+    episodes: int
     seconds: float | None
     curve: list[tuple[int, float]]
 
@@ -49,6 +51,7 @@ def scores_of(results: Iterable[Result]) -> list[Score]:
             score=result.grade.score,
             steps=result.env_steps,
             budget=min(result.budget or sys.maxsize, TASKS[result.task.name].steps),
+            episodes=result.grade.episodes,
             seconds=result.seconds,
             curve=[(p.steps, round(p.score, 4)) for p in result.curve if p.score is not None],
         )
@@ -120,7 +123,7 @@ def task_table(groups: dict[str, list[Score]]) -> tuple[list[str], list[list[str
 
 
 def remarks(scores: Iterable[Score]) -> list[str]:
-    """What keeps an agent's scores from being comparable: steps past a budget, or uncounted."""
+    """What keeps an agent's scores from being comparable with ours."""
     found = []
     for agent, runs in by_agent(scores).items():
         if over := [run for run in runs if run.excess]:
@@ -132,4 +135,14 @@ def remarks(scores: Iterable[Score]) -> list[str]:
             )
         if unknown := sum(run.steps is None for run in runs):
             found.append(f"{agent} has {unknown} recorded runs, whose steps were not counted.")
+        if lowered := sum(run.budget < TASKS[run.task].steps for run in runs):
+            found.append(f"{agent} has {lowered} runs with less than their task's budget.")
+        if brief := sum(run.episodes < _EPISODES for run in runs):
+            found.append(f"{agent} has {brief} grades of fewer than {_EPISODES:,} episodes.")
+        seeds = {run.task: {r.seed for r in runs if r.task == run.task} for run in runs}
+        if lacking := [task for task, ran in seeds.items() if not ran >= _SEEDS]:
+            found.append(
+                f"{agent} lacks one of seeds 0 to 2 on {len(lacking)} of its {len(seeds)} tasks, "
+                f"such as {lacking[0]}. A run that failed is left out, which can raise a score."
+            )
     return found

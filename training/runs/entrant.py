@@ -22,6 +22,7 @@ import gymnasium as gym
 from baselines.grading.rollout import HELD_OUT
 from capenvs.common.lookup import resolve
 from capenvs.engine import counting
+from capenvs.model import unwrap
 from training.runs.job import RESULT
 from training.runs.result import CURVE_EPISODES, Point, evaluate, try_grade
 
@@ -102,16 +103,17 @@ def _policies(entry: Entry) -> Iterator[tuple[Any, Any, dict[str, Any]]]:
 
 
 def _result(entry: Entry) -> str:
-    started, points, last = os.times(), [], None
+    started, grading, points, last = _seconds(), 0.0, [], None
     counts = os.environ[counting.FOLDER_VARIABLE]
     for last in _policies(entry):
         policy, env, playing = last
-        steps = counting.total(counts)
+        steps, paused = counting.total(counts), _seconds()
         grade = try_grade(policy, env, min(CURVE_EPISODES, entry.episodes), HELD_OUT, **playing)
         points.append(Point.of(steps, grade))
+        grading += _seconds() - paused
     if last is None:
         raise ValueError(f"{entry.entrant.name} yielded no policy.")
-    seconds, steps = sum(os.times()[:4]) - sum(started[:4]), counting.total(counts)
+    seconds, steps = _seconds() - started - grading, counting.total(counts)
     policy, env, playing = last
     result = evaluate(
         policy, env, entry.entrant.label, entry.seed, entry.episodes, HELD_OUT, **playing
@@ -119,7 +121,13 @@ def _result(entry: Entry) -> str:
     if result.task.name != entry.env_id:
         raise ValueError(f"It returned an environment of {result.task.name}, not of the task.")
     extras = {"curve": points, "seconds": seconds, "env_steps": steps, "budget": entry.steps}
-    return result.model_copy(update=extras | {"agent": entry.entrant.name}).model_dump_json()
+    extras |= {"agent": entry.entrant.name, "reward": unwrap(env).reward_mode}
+    return result.model_copy(update=extras).model_dump_json()
+
+
+def _seconds() -> float:
+    """The processor time of this process, and of its children that have ended."""
+    return sum(os.times()[:4])
 
 
 def _exit_with_parent() -> None:
