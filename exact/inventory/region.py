@@ -170,8 +170,10 @@ class Region:
         least, groups, reaching = np.full(self.count, np.inf), self._groups, self._reaching
 
         def sweep(part: slice) -> None:
-            links = (table[groups[part.start] : groups[part.stop]] for table in self._links)
-            _sweep(values, reaching, *links, policy, least, chosen)
+            lines, sources, orders = (
+                t[groups[part.start] : groups[part.stop]] for t in self._links
+            )
+            _sweep(values, reaching, lines, sources, orders, policy, least, chosen)
 
         in_pieces(sweep, len(groups) - 1, int(self._operations / 32 / len(groups)))
         return least

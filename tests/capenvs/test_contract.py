@@ -192,6 +192,7 @@ def test_rendering(env_id):
     assert ("stock" if continuing(env_id) else "belief") in text.render()
     picture.reset(seed=0)
     first = picture.render()
+    picture.action_space.seed(0)
     picture.step(picture.action_space.sample())
     assert (first.dtype, first.ndim) == (np.uint8, 3)
     assert picture.render().shape == first.shape

@@ -67,7 +67,7 @@ def in_process(monkeypatch):
 
     monkeypatch.setattr(workers, "locally", locally)
     monkeypatch.setattr("baselines.names", lambda env: ["never"])
-    monkeypatch.setattr(jobs, "_CURVE_EPISODES", 5)
+    monkeypatch.setattr(jobs, "CURVE_EPISODES", 5)
 
 
 @pytest.fixture

@@ -137,6 +137,7 @@ def _ppo(env: LearnerEnv, settings: PPOSettings, seed: int) -> tuple[Any, nn.Seq
         and settings.log_std_final is None
     ):
         learn_noise_by_state(policy)
+    agent.annealing = 1.0  # The share of the bonuses that is left, which `_Schedule` lowers.
     add_bonuses(policy, settings, lambda: agent.annealing)
     policy.optimizer = _optimizer(policy, settings, **policy.optimizer_kwargs)
     return agent, nn.Sequential(*policy.mlp_extractor.policy_net, policy.action_net)
