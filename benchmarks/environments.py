@@ -41,9 +41,9 @@ def single() -> str:
 
 def _drawing(play: Replay) -> Callable[[], None]:
     """The random numbers of a replay, and nothing else."""
-    sampler = EpisodeSampler(play.env.model, np.random.default_rng(0))
 
     def draw() -> None:
+        sampler = EpisodeSampler(play.env.model, np.random.default_rng(0))
         for _ in play.actions:
             sampler.sample(play.resets // len(play.actions))
 

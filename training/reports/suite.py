@@ -102,17 +102,22 @@ def cell(runs: Iterable[Score], tasks: Sequence[str]) -> Cell | None:
     )
 
 
+def in_track(runs: Sequence[Score], track: str) -> list[Score]:
+    """The runs that count for a track. Those of a single track make no overall score."""
+    if track == OVERALL:
+        return list(runs) if len({TASKS[run.task].track for run in runs}) > 1 else []
+    return [run for run in runs if TASKS[run.task].track == track]
+
+
 def track_table(groups: dict[str, list[Score]]) -> tuple[list[str], list[list[str]]]:
     """Headings and lines: a line for each track and one overall, and a column for each agent."""
     rows = {track: suite(track) for track in TRACKS} | {OVERALL: suite()}
-
-    def text(runs: list[Score], name: str) -> str:
-        # One track's score would pass for an overall one.
-        alone = name == OVERALL and len({TASKS[run.task].track for run in runs}) < 2
-        return "–" if alone else str(cell(runs, rows[name]) or "–")
-
     lines = [
-        [name, str(len(tasks)), *(text(runs, name) for runs in groups.values())]
+        [
+            name,
+            str(len(tasks)),
+            *(str(cell(in_track(runs, name), tasks) or "–") for runs in groups.values()),
+        ]
         for name, tasks in rows.items()
     ]
     return ["Track", "Tasks", *groups], lines

@@ -8,9 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter
 
-from capenvs.tasks import TASKS
 from training.reports.statistics import interquartile_mean
-from training.reports.suite import OVERALL, Score
+from training.reports.suite import Score, in_track
 
 _LOWEST = -0.5
 _ACROSS = 4
@@ -61,7 +60,7 @@ def _grid(
         axis.set_ylabel(y_label if place % _ACROSS == 1 else "")
         axis.grid(alpha=0.25)
         for agent, runs in groups.items():
-            if own := [run for run in runs if track in (OVERALL, TASKS[run.task].track)]:
+            if own := in_track(runs, track):
                 panels.append((axis, own, styles[agent]))
     handles = [Line2D([], [], **style) for style in styles.values()]
     legend = figure.legend(handles, list(styles), loc="outside right center", frameon=False)
