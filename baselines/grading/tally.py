@@ -52,13 +52,11 @@ class Tally(NamedTuple):
         steps: Iterable[Decisions],
         episodes: int,
         solution: Solution | None,
-        explain: bool = True,
     ) -> "Tally":
-        """`explain` asks for the causes of regret."""
         (returns, regrets, plain), whole = np.zeros((3, episodes)), np.zeros(episodes, bool)
         by_step: dict[int, float] = {}
         by_cause: Any = Counter()
-        causes = family_of(model).causes if explain else None
+        causes = family_of(model).causes
         count = infeasible = mistakes = 0.0
         for step in steps:
             weight = step_weight(model, step.step)
@@ -79,7 +77,7 @@ class Tally(NamedTuple):
             regrets[step.episodes] += lost
             by_step[step.step] = by_step.get(step.step, 0.0) + lost.sum()
             # Where nothing is lost, one call still gives the causes' names.
-            if explain and (lost.any() or not by_cause):
+            if lost.any() or not by_cause:
                 by_cause.update(
                     regret_by_cause(
                         model, solution, causes, step.state, step.actions, lost, optimal
