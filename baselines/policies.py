@@ -89,6 +89,8 @@ class Uniform:
 
     def _pick(self, allowed: np.ndarray) -> np.ndarray:
         """The column of a random true entry in each row."""
+        if allowed.all():
+            return self.rng.integers(np.full(len(allowed), allowed.shape[1]))
         ranks = self.rng.integers(allowed.sum(axis=1))
         return (allowed.cumsum(axis=1, dtype=np.int32) > ranks[:, None]).argmax(axis=1)
 

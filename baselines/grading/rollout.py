@@ -103,12 +103,17 @@ def _run(
     batch.restart(live, np.ascontiguousarray(chance))
     while len(live) and len(live := act(step, live)):
         before = arrays.state.take(live, axis=0)
+        shown = (
+            arrays.observation.take(live, axis=0)
+            if batch.view is beliefs
+            else beliefs.observe(before)
+        )
         batch.advance()
         report = arrays.report.take(live, axis=1)
         yield Decisions(
             step,
             offset + live,
-            beliefs.read(beliefs.observe(before)),
+            beliefs.read(shown),
             before,
             arrays.action.take(live, axis=0),
             report[INFEASIBLE] > 0,

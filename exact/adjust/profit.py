@@ -162,8 +162,13 @@ def best_target(
     most = -np.inf
     for there in range(len(positions)):
         most = values[there] if values[there] > most else most
-    target, shortest = np.nan, np.inf
+    # The first and the last that tie are usually one, and this search for them has no branches.
+    first, last = len(positions), 0
     for there in range(len(positions)):
+        ties = values[there] >= most - tie
+        first, last = min(first, there if ties else len(positions)), max(last, there * ties)
+    target, shortest = np.nan, np.inf
+    for there in range(first, last + 1):
         if values[there] >= most - tie and abs(positions[there] - start) < shortest:
             target, shortest = positions[there], abs(positions[there] - start)
     return target, most

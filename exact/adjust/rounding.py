@@ -24,13 +24,26 @@ def snapped(value: float, points: np.ndarray, tolerance: float) -> tuple[float, 
 
     Also the index of the last point that is not above the result, or 0 if there is none.
     """
+    below = _last_not_above(value, points)
+    above = min(below + 1, len(points) - 1)
+    close = below if value - points[below] <= points[above] - value else above
+    return (points[close], close) if abs(points[close] - value) <= tolerance else (value, below)
+
+
+@kernel
+def _last_not_above(value: float, points: np.ndarray) -> int:
+    last = len(points) - 1
+    if last >= 2:
+        # Points are usually about evenly spaced, and bisection's branches cannot be predicted.
+        place = (value - points[0]) * (last / (points[last] - points[0]))
+        guess = int(max(1.0, min(place + 0.5, last - 1.0)))
+        if points[guess - 1] <= value < points[guess + 1]:
+            return guess - (value < points[guess])
     below, count = 0, len(points)
     while count > 1:
         half = count // 2
         below, count = below + half * (points[below + half] <= value), count - half
-    above = min(below + 1, len(points) - 1)
-    close = below if value - points[below] <= points[above] - value else above
-    return (points[close], close) if abs(points[close] - value) <= tolerance else (value, below)
+    return below
 
 
 def snap(values: np.ndarray, points: np.ndarray, tolerance: float) -> np.ndarray:
