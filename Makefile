@@ -1,13 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/installed
+# pip compiles nothing, so Python must keep the bytecode of the modules that it does import.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint test-install test-clients site pages docs reference ledger bench testbeds results suite
+.PHONY: demo test pytest lint test-install test-clients site pages docs reference ledger bench testbeds results suite
 
 demo: $(READY)
 	$(BIN)/python examples/demo.py
 
-test: lint site
+test: $(READY)
+	$(MAKE) -j2 pytest lint site
+
+pytest: $(READY)
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(READY)
@@ -58,6 +63,6 @@ suite: $(READY)
 
 $(READY): pyproject.toml requirements-dev.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet -r requirements-dev.txt
+	$(BIN)/pip install --quiet --no-compile -r requirements-dev.txt
 	$(BIN)/pip install --quiet --no-deps --editable .
 	touch $@

@@ -68,10 +68,12 @@ def weigh_parts(
     columns = [np.atleast_1d(part) for part in parts or range(actions.shape[1])]
     wrong = np.column_stack([(actions != optimal)[:, part].any(axis=1) for part in columns])
     alone, several = np.zeros(wrong.shape), wrong.sum(axis=1) > 1
-    for index, part in enumerate(columns):
-        if len(rows := np.flatnonzero(several & wrong[:, index])):
-            chosen, mixed = take(state, rows), np.array(optimal[rows], dtype=float, order="C")
-            mixed[:, part] = actions[rows][:, part]
-            loops_for(model.kernels).repair(model.rules, pack(model.fields, chosen), mixed)
-            alone[rows, index] = exact.solve(model).regret(chosen, mixed)
+    rows, mistaken = np.nonzero(wrong & several[:, None])
+    if len(rows):
+        chosen, mixed = take(state, rows), np.array(optimal[rows], dtype=float, order="C")
+        for index, part in enumerate(columns):
+            these = np.flatnonzero(mistaken == index)[:, None]
+            mixed[these, part] = actions[rows[these], part]
+        loops_for(model.kernels).repair(model.rules, pack(model.fields, chosen), mixed)
+        alone[rows, mistaken] = exact.solve(model).regret(chosen, mixed)
     return np.where(alone.any(axis=1, keepdims=True), alone, wrong)

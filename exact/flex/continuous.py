@@ -7,7 +7,7 @@ import numpy as np
 
 from capenvs.engine.compilation import compiled, kernel
 from capenvs.flex.model import FlexInvest
-from exact.common.threads import in_pieces
+from exact.common.threads import by_rows
 from exact.flex.quadrature import RayQuadrature, ray_quadratures
 
 # Of the smaller mean market. The quadrature cannot tell a smaller capacity from none.
@@ -179,15 +179,22 @@ class ContinuousInvestor:
         self.costs = np.array(model.params.capacity_costs)
 
     def revenue(self, beliefs: np.ndarray, capacities: np.ndarray) -> Revenue:
-        total, slopes = np.zeros((6, len(beliefs))), self.model.markets.slopes
-
-        def add(part: slice) -> None:
-            for chances, quadrature in zip(beliefs.T, self.quadratures, strict=True):
-                rows = part.start + np.flatnonzero(chances[part])
-                total[:, rows] += chances[rows] * _integrate(quadrature, slopes, capacities[rows])
-
-        in_pieces(add, len(beliefs), sum(len(each.radii) for each in self.quadratures))
+        total = np.zeros((6, len(beliefs)))
+        for chances, quadrature in zip(beliefs.T, self.quadratures, strict=True):
+            if len(rows := np.flatnonzero(chances)):
+                total[:, rows] += chances[rows] * self._in_regime(quadrature, capacities[rows]).T
         return Revenue(*total)
+
+    def _in_regime(self, quadrature: RayQuadrature, capacities: np.ndarray) -> np.ndarray:
+        """One regime's `Revenue`, with a row for each row of capacities."""
+        # Policies repeat themselves, and in sorted order the integral's branches are predictable.
+        pairs, which = np.unique(capacities @ [1, 1j], return_inverse=True)
+        distinct, slopes = np.column_stack([pairs.real, pairs.imag]), self.model.markets.slopes
+        return by_rows(
+            lambda rows: _integrate(quadrature, slopes, distinct[rows]).T,
+            (len(distinct), 6),
+            len(quadrature.radii),
+        )[which]
 
     def profit(self, beliefs: np.ndarray, capacities: np.ndarray) -> np.ndarray:
         return self.revenue(beliefs, capacities).mean - capacities @ self.costs
