@@ -19,6 +19,7 @@ from exact.adjust.by_pipeline import PipelineSolution
 from exact.adjust.induction import counts_needed
 from exact.adjust.pipelines import Pipelines, check_pipeline_size, count_pipelines
 from exact.adjust.simplex import SimplexGrid
+from exact.common.threads import by_rows
 from exact.solution import TooLargeError, UnsolvableError
 
 # Grids are refined only within this work, a few seconds, and this many table entries.
@@ -64,16 +65,18 @@ class CensoredSolution(PipelineSolution):
         """By row, type and pipeline, the return of the choice that is best at the row's belief."""
         pipelines, types = self._pipelines, self.grid.types
         means = [np.einsum("rk,rkp->rp", belief[:, types], hold) for hold in (stayed, moved)]
-        choice = self._choose(period, made, belief, *means)[1][:, None]
-        entry = np.arange(len(pipelines.change)), choice
-        following = pipelines.following[entry]
-        later = np.where(
-            choice == 0, *(np.take_along_axis(h, following, 2) for h in (stayed, moved))
-        )
-        gains = pipelines.gains[period][types[:, None], pipelines.gain_column[entry]]
-        return np.ascontiguousarray(
-            gains - pipelines.move_costs(period, made, slice(None))[entry] + later
-        )
+        choices = self._choose(period, made, belief, *means)[1][:, None]
+        move_costs = pipelines.move_costs(period, made, slice(None))
+
+        def returns(rows: slice) -> np.ndarray:
+            entry = np.arange(len(pipelines.change)), choices[rows]
+            following = pipelines.following[entry]
+            holds = (np.take_along_axis(hold[rows], following, 2) for hold in (stayed, moved))
+            gains = pipelines.gains[period][types[:, None], pipelines.gain_column[entry]]
+            later = np.where(choices[rows] == 0, *holds)
+            return np.ascontiguousarray(gains - move_costs[entry] + later)
+
+        return by_rows(returns, stayed.shape)
 
 
 def _cells(model: Adjust, fineness: int) -> int:

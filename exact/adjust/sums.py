@@ -116,6 +116,7 @@ class SumGrid(SumLattice):
         first, last = np.floor(span.low / step) - margin, np.ceil(span.high / step) + margin
         super().__init__(first, last if len(types) > 1 else first, step)
         self._kernels: dict[float, list[tuple[int, np.ndarray]]] = {}
+        self._convolutions: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
     def beliefs(self, period: int) -> np.ndarray:
         return self.demand.belief(period, self.sums(period))
@@ -124,29 +125,33 @@ class SumGrid(SumLattice):
         """E[values at the next sum], for each of this period's sums. Rows are sums in both."""
         if len(self.types) == 1:
             return values
-        kernels = self._kernels_at(period)
-        lowest = min(start for start, _ in kernels)
-        reach = max(start + len(weights) for start, weights in kernels) - lowest
-        size = len(belief)
-        length = fft.next_fast_len(size + reach - 1, real=True)
-        # Beyond the next period's grid, its edge stands in.
-        rows = self.first[period] + lowest - self.first[period + 1] + np.arange(length)
-        spectra = [
-            fft.rfft(np.append(np.zeros(start - lowest), weights), length).conj()
-            for start, weights in kernels
-        ]
-        chances, means = belief.T[self.types], np.empty((size, values.shape[1]))
+        rows, spectra = self._convolution(period)
+        chances, means = belief.T[self.types], np.empty((len(belief), values.shape[1]))
 
+        # Threads wait for one another between NumPy's calls, so these are few and long.
         def convolve(columns: slice) -> None:
-            # Transforms are quickest along the last axis.
-            spectrum = fft.rfft(values[:, columns].T.take(rows, axis=1, mode="clip"))
-            total = np.zeros((len(spectrum), size))
-            for chance, kernel in zip(chances, spectra, strict=True):
-                total += chance * fft.irfft(spectrum * kernel, length, overwrite_x=True)[:, :size]
-            means[:, columns] = total.T
+            # Transforms are quickest along the last axis. Beyond the grid, its edge stands in.
+            spectrum = np.fft.rfft(values[:, columns].T.take(rows, axis=1, mode="clip"))
+            by_type = np.fft.irfft(spectra[:, None] * spectrum, len(rows))[..., : len(means)]
+            means[:, columns] = np.einsum("kr,kcr->cr", chances, by_type).T
 
-        in_pieces(convolve, values.shape[1], length)
+        in_pieces(convolve, values.shape[1], len(rows))
         return means
+
+    def _convolution(self, period: int) -> tuple[np.ndarray, np.ndarray]:
+        """The next period's rows that enter this one's transform, and each type's spectrum."""
+        if (found := self._convolutions.get(period)) is None:
+            kernels = self._kernels_at(period)
+            lowest = min(start for start, _ in kernels)
+            reach = max(start + len(weights) for start, weights in kernels) - lowest
+            length = fft.next_fast_len(int(self.sizes[period]) + reach - 1, real=True)
+            padded = np.zeros((len(kernels), length))
+            for line, (start, weights) in zip(padded, kernels, strict=True):
+                line[start - lowest :][: len(weights)] = weights
+            rows = self.first[period] + lowest - self.first[period + 1] + np.arange(length)
+            found = rows, np.fft.rfft(padded).conj()
+            self._convolutions = {period: found}  # The tables of one period share it.
+        return found
 
     def locate(self, period: int, state: State) -> Interpolation:
         # Censored demand shows no sum, and comes here only when there is nothing to learn.

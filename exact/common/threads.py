@@ -59,7 +59,8 @@ def all_cores() -> Iterator[None]:
 
 def in_pieces(fill: Callable[[slice], None], lines: int, entries: int) -> None:
     """Call `fill` on slices that cover some rows or columns, each with this many `entries`."""
-    count = min(lines, -(-lines * max(entries, 1) // _PIECE_ENTRIES))
+    count = -(-lines * max(entries, 1) // _PIECE_ENTRIES)
+    count = min(count + count % 2 * (count > 1), lines)  # An odd piece would leave a core idle.
     pieces = [slice(lines * k // count, lines * (k + 1) // count) for k in range(count)]
     waiting = iter(pieces)
 

@@ -40,7 +40,7 @@ def iterate(
     """Apply `sweep`, which takes about `operations`, until the bounds on the average cost meet.
 
     They meet within a relative `tolerance`, or within `floor`. Iteration also stops once the cost
-    is known to be above `ceiling`.
+    is known to be above `ceiling`. `sweep` returns a new array, which is overwritten.
     """
     sweeps, first = 0, None
     with progress("Iterating values") as report:
@@ -48,7 +48,8 @@ def iterate(
             sweeps += 1
             work = sweeps * (operations + _SWEEP_OVERHEAD)
             check_size(values.size, memory=0, operations=work, reduce=reduce)
-            change = sweep(values) - values
+            change = sweep(values)
+            change -= values  # In place: one core does all this while the others wait.
             low, high = float(change.min()), float(change.max())
             noise = ROUNDING * max(values.max(), high)
             goal = max(tolerance * abs(high), noise, floor)
@@ -56,7 +57,8 @@ def iterate(
                 return Average((low + high) / 2, float((high - low) / 2 + noise), values)
             first = first or high - low
             report(math.log(first / (high - low)) / math.log(first / goal) if first > goal else 0)
-            values = values + _DAMPING * change
+            change *= _DAMPING
+            values = np.add(values, change, out=change)
             values -= values.min()
 
 

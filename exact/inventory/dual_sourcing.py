@@ -12,7 +12,6 @@ these values obey the equation on a band beyond each edge. Further out they then
 slope of `v` only steepens.
 """
 
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +33,41 @@ def _renew(line: np.ndarray, known: int, excess: np.ndarray, shortest: int, coun
         for move in range(max(shortest, 1), shortest + count):
             total += line[place - move]
         line[place] = total / (count if shortest else count - 1)
+
+
+@compiled
+def _after_demand(values: np.ndarray, most: int) -> np.ndarray:
+    """`E v(y - D, q)`. It is infinite where demand could lead out of the window."""
+    means = np.zeros(values.shape)
+    means[:most] = np.inf
+    for row in range(most, len(values)):
+        for lower in range(row - most, row + 1):
+            for column in range(values.shape[1]):
+                means[row, column] += values[np.uint64(lower), column]
+        for column in range(values.shape[1]):
+            means[row, column] /= most + 1
+    return means
+
+
+@compiled
+def _best_order(
+    tables: np.ndarray, most: int, price: float, choosing: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The least cost of ordering up to `most`, and if `choosing` the order.
+
+    An order raises the row by its size. There is a table for each order, or one for all.
+    """
+    _, rows, columns = tables.shape
+    least, best = tables[0].copy(), np.zeros((rows * choosing, columns), np.int64)
+    for row in range(rows):
+        for order in range(1, min(most + 1, rows - row)):
+            later = tables[order % len(tables), row + order]
+            for column in range(columns * choosing):
+                if (later[column] + price * order) * (1 + ROUNDING) < least[row, column]:
+                    best[row, column] = order
+            for column in range(columns):
+                least[row, column] = min(least[row, column], later[column] + price * order)
+    return least, best
 
 
 class Window:
@@ -58,13 +92,9 @@ class Window:
     @cached_property
     def costs(self) -> np.ndarray:
         """`G` in each state, if nothing is expedited."""
-        return self.model.costs(self.positions[:, None] - self.pipelines.sum(axis=1))
-
-    def _after_demand(self, values: np.ndarray) -> np.ndarray:
-        """`E v(y - D, q)`. It is infinite where demand could lead out of the window."""
-        most, means = self.model.params.max_demand, np.full(values.shape, np.inf)
-        means[most:] = sum(values[d : len(values) - most + d] for d in range(most + 1)) / (most + 1)
-        return means
+        waiting = self.pipelines.sum(axis=1)
+        by_stock = self.model.costs(np.arange(self.low - waiting.max(), self.high + 1))
+        return by_stock[np.arange(len(self.positions))[:, None] + waiting.max() - waiting]
 
     def sweep(self, values: np.ndarray, chosen: np.ndarray | None = None) -> np.ndarray:
         """Bellman's operator, with the orders that stay inside. The best go into `chosen`."""
@@ -75,19 +105,19 @@ class Window:
         regular, costs = np.zeros(ordered.shape, np.int64), self.costs
 
         def order(part: slice) -> None:
-            later = self._after_demand(values[:, part.start * group : part.stop * group].copy())
-            later = later.reshape(rows, -1, group)
-            later = np.broadcast_to(later, (*later.shape[:2], self.choices))
-            options = (later[r:, :, r] for r in range(self.choices))
-            ordered[:, part], best = _least_shift(options, choosing)
+            block = values[:, part.start * group : part.stop * group].copy()
+            later = _after_demand(block, model.params.max_demand).reshape(rows, -1, group)
+            later = later.transpose(2, 0, 1).copy()
+            ordered[:, part], best = _best_order(later, model.max_regular, 0.0, choosing)
             if choosing:
                 regular[:, part] = best
 
         def expedite(part: slice) -> None:
             following = np.arange(part.start, part.stop) % ordered.shape[1]
             held, price = costs[:, part] + ordered.take(following, 1), model.params.expedite_cost
-            options = (held[e:] + price * e for e in range(model.max_expedited + 1))
-            updated[:, part], expedited = _least_shift(options, choosing)
+            updated[:, part], expedited = _best_order(
+                held[None], model.max_expedited, float(price), choosing
+            )
             if chosen is not None:
                 chosen[:, part, 0] = regular[np.arange(rows)[:, None] + expedited, following]
                 chosen[:, part, 1] = expedited
@@ -101,15 +131,16 @@ class Window:
         columns = np.arange(len(self.pipelines))
         raised = np.arange(len(self.positions))[:, None] + orders.sum(axis=-1)
         following = (columns * self.choices + orders[..., 0]) % len(columns)
+        successors, most = raised * len(columns) + following, self.model.params.max_demand
 
         def sweep(values: np.ndarray) -> np.ndarray:
             means, updated = np.empty(values.shape), np.empty(values.shape)
 
             def average(part: slice) -> None:
-                means[:, part] = self._after_demand(values[:, part].copy())
+                means[:, part] = _after_demand(values[:, part].copy(), most)
 
             def follow(rows: slice) -> None:
-                updated[rows] = marked[rows] + means[raised[rows], following[rows]]
+                updated[rows] = marked[rows] + means.take(successors[rows])
 
             in_pieces(average, len(columns), len(values))
             in_pieces(follow, len(values), len(columns))
@@ -117,18 +148,6 @@ class Window:
 
         start, reduce = np.zeros(marked.shape), self.model.size_keywords
         return iterate(sweep, start, self.operations, reduce, tolerance=1e-3, floor=1e-10)
-
-
-def _least_shift(options: Iterator[np.ndarray], which: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The least of some tables that lack their last rows, and if asked which one it is."""
-    least = next(options).copy()
-    best = np.zeros(least.shape if which else 0, dtype=np.int64)
-    for index, option in enumerate(options, 1):
-        rows = slice(len(option))
-        if which:
-            best[rows][option * (1 + ROUNDING) < least[rows]] = index
-        np.minimum(least[rows], option, out=least[rows])
-    return least, best
 
 
 class DualSourcingSolution(InventorySolution):

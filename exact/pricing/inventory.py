@@ -9,14 +9,52 @@ A_t(s, z, y) = max over p of R_t(s, p) + W_t(s, z, y - d_t(p))
 """
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from capenvs.common.poisson import upper_limit
+from capenvs.engine.compilation import compiled, kernel
 from capenvs.fields import State
 from capenvs.pricing.model import Pricing
 from exact.common.threads import by_rows
 from exact.pricing.costs import stock_cost
 from exact.pricing.induction import Tables
+
+
+@kernel
+def _raise_to(best: np.ndarray, values: np.ndarray, gain: float) -> None:
+    for column in range(len(best)):
+        best[column] = max(best[column], gain + values[column])
+
+
+@compiled
+def _best_operation(
+    revenues: np.ndarray, continuation: np.ndarray, firsts: np.ndarray, costs: np.ndarray
+) -> np.ndarray:
+    """Γ before overhead, from the same rows of R and W.
+
+    `costs` is c·y by column, and `firsts` the column of W that each price leads to from the first.
+    """
+    rows, capacities, _ = continuation.shape
+    values = np.empty((rows, capacities, len(costs) - capacities + 1))
+    best, spare = np.empty(len(costs)), np.empty(len(costs))
+    for row in range(rows):
+        for capacity in range(capacities):
+            # The best price for each stock after production.
+            best[:] = -np.inf
+            for price in range(len(firsts)):
+                _raise_to(best, continuation[row, capacity, firsts[price] :], revenues[row, price])
+            for column in range(len(costs)):
+                best[column] -= costs[column]
+            # The best stock within reach: a maximum over a sliding window, which doubles.
+            window = 1
+            while window <= capacity:
+                shift = min(window, capacity + 1 - window)
+                for column in range(len(costs)):
+                    spare[column] = best[column]
+                _raise_to(best[:-shift], spare[shift:], 0.0)
+                window += shift
+            for column in range(values.shape[2]):
+                values[row, capacity, column] = best[column] + costs[column]
+    return values
 
 
 class InventoryTables(Tables):
@@ -52,28 +90,13 @@ class InventoryTables(Tables):
         model = self.model
         closing = future - stock_cost(model, self._stocks(t + 1))
         continuation = self.sums.expect(t, closing, stride=model.steps_per_unit)
+        revenues, opening = self.revenues[t], len(self._stocks(t))
+        firsts = (self._column_shift(t) - self.demands[t]).astype(np.int64)
+        costs = self.step_costs[t] * np.arange(opening + model.level_count - 1.0)
         return continuation, by_rows(
-            lambda rows: self._best_operation(t, self.revenues[t][rows], continuation[rows]),
-            (len(continuation), model.level_count, len(self._stocks(t))),
+            lambda rows: _best_operation(revenues[rows], continuation[rows], firsts, costs),
+            (len(continuation), model.level_count, opening),
         )
-
-    def _best_operation(self, t: int, revenues: np.ndarray, continuation: np.ndarray) -> np.ndarray:
-        """Γ before overhead, from the same rows of R and W."""
-        # The best price for each stock after production.
-        model, opening = self.model, len(self._stocks(t))
-        stocked = opening + model.level_count - 1
-        best = np.full((len(continuation), model.level_count, stocked), -np.inf)
-        for price_index, first in enumerate(self._column_shift(t) - self.demands[t]):
-            revenue = revenues[:, price_index, None, None]
-            np.maximum(best, revenue + continuation[..., first : first + stocked], out=best)
-
-        # The best stock within reach of each capacity: a maximum over a sliding window.
-        production_costs = self.step_costs[t] * np.arange(stocked)
-        best -= production_costs
-        for capacity in range(1, model.level_count):
-            window = capacity + 1
-            best[:, capacity] = maximum_filter1d(best[:, capacity], window, origin=-(window // 2))
-        return best[..., :opening] + production_costs[:opening]
 
     def _column_shift(self, t: int) -> int:
         """How many columns further right the same stock lies in the next period."""

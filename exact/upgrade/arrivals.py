@@ -7,6 +7,7 @@ nothing to learn, or no period left in which to use it, one column stands for al
 import math
 from abc import ABC, abstractmethod
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -108,12 +109,15 @@ def _mean_over_counts(
     Each pass replaces `table` by its mean after one more customer, whose class has the
     probabilities `shares`. `columns[count, total]` is the column of the new total.
     """
+
+    def one_pass(tables: Any, rows: slice) -> None:
+        # numba would work out a slice's type in Python at each call, and so hold up other threads.
+        _one_more_customer(*tables, rows.start, rows.stop)
+
     mean, spare = np.zeros((len(table), chances.shape[1])), np.empty_like(table)
     for chance, column in zip(chances, columns, strict=True):
-        one_pass = partial(
-            _one_more_customer, table, spare, mean, successors, shares, chance, column
-        )
-        in_pieces(one_pass, *table.shape)
+        tables = table, spare, mean, successors, shares, chance, column
+        in_pieces(partial(one_pass, tables), len(table), table.shape[1] // 2)
         table, spare = spare, table
     return mean
 
@@ -127,10 +131,11 @@ def _one_more_customer(
     shares: np.ndarray,
     chances: np.ndarray,
     columns: np.ndarray,
-    positions: slice,
+    start: int,
+    stop: int,
 ) -> None:
     """For some positions, add this count's part to `mean`, and fill in the `following` table."""
-    for position in range(positions.start, positions.stop):
+    for position in range(start, stop):
         for total in range(mean.shape[1]):
             mean[position, total] += chances[total] * table[position, np.uint64(columns[total])]
         for total in range(table.shape[1]):
