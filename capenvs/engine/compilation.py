@@ -12,7 +12,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 
 from capenvs.engine.cache import OptionalCache
-from capenvs.engine.linking import KernelCompiler, ScalarCompiler
+from capenvs.engine.linking import KernelCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -50,12 +50,13 @@ def kernel(function: F) -> F:
     return register_jitable(**KERNEL_OPTIONS)(function)
 
 
-def compiled(function: F, calls: Iterable[Callable[..., Any]] = (), scalar: bool = False) -> F:
+def compiled(
+    function: F, calls: Iterable[Callable[..., Any]] = (), compiler: type | None = None
+) -> F:
     """Compile a function for Python to call, and cache the machine code on disk.
 
     `calls` lists the kernels that it reaches through a closure, which `reachable` cannot see.
-    A `scalar` function's loops are too short to gain from vector instructions. Any other lets
-    threads run beside it.
+    `compiler` is one of those in `linking.py`. Without one, the function lets threads run beside it.
     """
     if numba.config.DISABLE_JIT:
         return function
@@ -64,7 +65,7 @@ def compiled(function: F, calls: Iterable[Callable[..., Any]] = (), scalar: bool
         # numba names a cache file after the function, and notices edits only in that function's
         # own file. With the hash in the name, each model and each edit of a kernel gets a new file.
         function.__qualname__ = f"{function.__name__}_{source_hash}"
-    options: Any = {"pipeline_class": ScalarCompiler} if scalar else {"nogil": True}
+    options: Any = {"pipeline_class": compiler} if compiler else {"nogil": True}
     dispatcher = numba.njit(function, error_model="numpy", no_cfunc_wrapper=True, **options)
     if source_hash is not None:
         with suppress(RuntimeError, OSError):  # No folder is writable.

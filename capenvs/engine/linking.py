@@ -50,6 +50,16 @@ class _ScalarLibrary(_Library):
             passes.run(self._final_module, builder)
 
 
+class _UnoptimizedLibrary(_Library):
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if not function.is_declaration and b"alwaysinline" not in b" ".join(
+                function.attributes
+            ):
+                function.add_function_attribute("noinline")
+                function.add_function_attribute("optnone")
+
+
 class KernelCompiler(Compiler):
     """numba's own pipeline, with the result left unoptimized for the kernel's callers."""
 
@@ -65,6 +75,12 @@ class ScalarCompiler(KernelCompiler):
     """For the functions that run kernels on one episode after another."""
 
     library = _ScalarLibrary
+
+
+class UnoptimizedCompiler(KernelCompiler):
+    """For a function that runs only once for each environment."""
+
+    library = _UnoptimizedLibrary
 
 
 class _WholeTuple(types.NamedTuple):

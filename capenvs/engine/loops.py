@@ -10,6 +10,7 @@ from numba.extending import overload
 
 from capenvs.common.memo import Memo
 from capenvs.engine.compilation import KERNEL_OPTIONS, compiled, kernel
+from capenvs.engine.linking import ScalarCompiler, UnoptimizedCompiler
 from capenvs.model import Kernels
 
 REWARD_MODES = ("realized", "expected", "centered")
@@ -162,5 +163,5 @@ def loops_for(kernels: Kernels) -> Loops:
         for row in range(len(states)):
             mask_one(rules, states[row], allowed[row])
 
-    loops = (bind, restart, advance, repair, mask)
-    return Loops(*(compiled(loop, kernels, scalar=True) for loop in loops))
+    loops = (compiled(loop, kernels, ScalarCompiler) for loop in (restart, advance, repair, mask))
+    return Loops(compiled(bind, kernels, UnoptimizedCompiler), *loops)
