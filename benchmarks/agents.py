@@ -38,7 +38,12 @@ def _tracked_steps(env_id: str, size: int | None) -> list[float]:
     bare = Replay(env_id, size, "optimal", None if size else 600)
     tracked = Replay(env_id, size, "optimal", like=bare)
     tracked.env = baselines.TrackRegret(tracked.env)
-    return [1e6 * spent / bare.steps for spent in seconds(bare, tracked, rounds=2)]
+
+    def graded() -> None:
+        tracked()
+        tracked.env.grade(clear=True)
+
+    return [1e6 * spent / bare.steps for spent in seconds(bare, graded, rounds=2)]
 
 
 def tracking() -> str:

@@ -1,7 +1,10 @@
 """Large solves: on one core, on all of them, and from the cache on disk."""
 
 import json
+import os
 import tempfile
+import time
+from pathlib import Path
 from typing import Any
 
 from benchmarks.measure import fresh_python, verdict
@@ -32,23 +35,31 @@ print(json.dumps([time.perf_counter() - start, value]))
 """
 
 
+def _stolen_seconds() -> float:
+    """The time for which a virtual machine's host has kept its cores from it, on Linux."""
+    stat = Path("/proc/stat")
+    return int(stat.read_text().split()[8]) / os.sysconf("SC_CLK_TCK") if stat.exists() else 0.0
+
+
+def _solve(instance: object, threads: int, cache: str = "") -> tuple[float, float, float]:
+    """The seconds, the value, and the share of the cores' time that the host took."""
+    stolen, start = _stolen_seconds(), time.perf_counter()
+    variables = {"OMP_NUM_THREADS": str(threads), "CAPENVS_SOLUTION_CACHE": cache}
+    seconds, value = fresh_python(_SOLVE, json.dumps(instance), **variables)
+    return seconds, value, (_stolen_seconds() - stolen) / (time.perf_counter() - start) / cores()
+
+
 def solves() -> str:
     lines = []
     for instance in INSTANCES:
         with tempfile.TemporaryDirectory() as cache:
-            runs = [(1, ""), (cores(), ""), (cores(), cache), (1, cache)]
-            (one, value), (several, same), _, (loading, loaded) = (
-                fresh_python(
-                    _SOLVE,
-                    json.dumps(instance),
-                    OMP_NUM_THREADS=str(n),
-                    CAPENVS_SOLUTION_CACHE=path,
-                )
-                for n, path in runs
-            )
-        if not value == same == loaded:
-            raise ArithmeticError(f"{instance[0]} has the values {value}, {same} and {loaded}.")
+            stored, loaded = (_solve(instance, cores(), cache) for _ in "12")
+        runs = [_solve(instance, threads) for threads in (cores(), 1) * 2 + (cores(),)]
+        if len(values := {run[1] for run in (*runs, stored, loaded)}) > 1:
+            raise ArithmeticError(f"{instance[0]} has the values {values}.")
+        (several, _, stolen), one = min(runs[::2]), min(runs[1::2])[0]
         speedup = verdict(one / several, 1.6 * (one > 2))
-        lines.append([instance[0], f"{one:.1f}", speedup, f"{loading:.2f}"])
-    headings = ["Seconds on one core", f"Faster on {cores()}", "Seconds from the cache"]
-    return markdown_table(["Environment", *headings], lines)
+        name = instance[0] + " (censored)" * ("censored" in instance[2])
+        lines.append([name, f"{one:.1f}", speedup, f"{stolen:.0%}", f"{loaded[0]:.2f}"])
+    headings = [f"Faster on {cores()}", "Taken by the host", "Seconds from the cache"]
+    return markdown_table(["Environment", "Seconds on one core", *headings], lines)

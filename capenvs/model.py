@@ -252,6 +252,11 @@ class Model(ABC, Generic[P]):
         return self.make_rules()
 
     @cached_property
+    def _entry_points(self) -> dict[bool, Any]:
+        """Where the engine keeps the compiled loops for these rules."""
+        return {}
+
+    @cached_property
     def action_space(self) -> ActionSpace:
         return self.make_action_space()
 

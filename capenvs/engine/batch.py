@@ -77,6 +77,22 @@ def _never_expected(
     return np.nan, np.nan
 
 
+def _entry_points(model: Model[Any], arrays: Arrays) -> tuple[Any, Any, Any]:
+    """`bind`, `restart` and `advance`. Calling these skips numba's dispatch on argument types."""
+    kernels = model.kernels
+    if arrays.reward_mode == REALIZED:
+        kernels = kernels._replace(expect=_never_expected)
+    loops = loops_for(kernels)
+    if numba.config.DISABLE_JIT:
+        return lambda r, a: SimpleNamespace(rules=r, arrays=a), loops.restart, loops.advance
+    parts = model.rules, arrays
+    with compiling(type(model).__name__):
+        bind = loops.bind.compile(tuple(passed_whole(numba.typeof(part)) for part in parts))
+        kind = numba.typeof(bind(*parts))
+        restart = loops.restart.compile((kind, numba.int64[::1], numba.float64[:, ::1]))
+        return bind, restart, loops.advance.compile((kind,))
+
+
 class Batch:
     """`size` episodes, all ended until `restart` gives them their chance.
 
@@ -121,22 +137,12 @@ class Batch:
         """Compile at the first use, so that making an environment only to solve it is quick."""
         steps = counter() if self.counted else np.zeros(1, dtype=np.int64)
         self.arrays = self.arrays._replace(steps=steps)
-        kernels = self.model.kernels
-        if self.arrays.reward_mode == REALIZED:
-            kernels = kernels._replace(expect=_never_expected)
-        loops = loops_for(kernels)
-        restart, advance = loops.restart, loops.advance
-        if numba.config.DISABLE_JIT:
-            handle = SimpleNamespace(rules=self.model.rules, arrays=self.arrays)
-        else:
-            # Calling the compiled entry points directly skips numba's dispatch on argument types.
-            parts = self.model.rules, self.arrays
-            kinds = tuple(passed_whole(numba.typeof(part)) for part in parts)
-            with compiling(type(self.model).__name__):
-                handle = loops.bind.compile(kinds)(*parts)
-                kind = numba.typeof(handle)
-                restart = restart.compile((kind, numba.int64[::1], numba.float64[:, ::1]))
-                advance = advance.compile((kind,))
+        # Working out the types takes longer than a short episode, so a model's batches share that.
+        known, realized = self.model._entry_points, self.arrays.reward_mode == REALIZED
+        if realized not in known:
+            known[realized] = _entry_points(self.model, self.arrays)
+        bind, restart, advance = known[realized]
+        handle = bind(self.model.rules, self.arrays)
         self._restart = restart
         self.try_advance = partial(advance, handle)
         self._handle = handle
@@ -166,6 +172,9 @@ class Batch:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
+        # Arrays that come through shared memory may be read-only.
+        mode, *arrays = self.arrays
+        self.arrays = Arrays(mode, *(np.require(array, requirements="CW") for array in arrays))
         self._bind()
 
 

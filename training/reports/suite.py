@@ -11,11 +11,12 @@ from baselines.grading.rollout import HELD_OUT
 from capenvs.tasks import TASKS, TRACKS, suite
 from training.reports.statistics import Estimate
 from training.reports.summary import label_of
+from training.runs.request import PROTOCOL_SEEDS
 from training.runs.result import Result
 from training.runs.storage import Stored
 
 OVERALL = "overall"
-_SEEDS, _EPISODES = {0, 1, 2}, 10_000  # The protocol's.
+_EPISODES = 10_000  # The protocol's.
 REFERENCE_FILE = "suite_reference.json"
 
 
@@ -151,7 +152,7 @@ def remarks(scores: Iterable[Score]) -> list[str]:
         if brief := sum(run.episodes < _EPISODES for run in runs):
             found.append(f"{agent} has {brief} grades of fewer than {_EPISODES:,} episodes.")
         seeds = {run.task: {r.seed for r in runs if r.task == run.task} for run in runs}
-        if lacking := [task for task, ran in seeds.items() if not ran >= _SEEDS]:
+        if lacking := [task for task, ran in seeds.items() if not ran >= set(PROTOCOL_SEEDS)]:
             found.append(
                 f"{agent} lacks one of seeds 0 to 2 on {len(lacking)} of its {len(seeds)} tasks, "
                 f"such as {lacking[0]}. A run that failed is left out, which can raise a score."

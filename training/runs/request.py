@@ -14,6 +14,8 @@ from training.runs.entrant import Entrant, Entry
 from training.runs.task import make
 from training.settings import ALGORITHMS
 
+PROTOCOL_SEEDS = range(3)
+
 
 class Request(NamedTuple):
     """`algorithms` is None for the usual ones, and `steps` for each task's own budget."""
@@ -50,7 +52,8 @@ class Request(NamedTuple):
             raise ValueError(f"label={entrant.label!r} is one of our algorithms. Choose another.")
         if algorithms is not None:
             algorithms = _distinct_list("algorithms", algorithms)
-        seeds = _distinct_list("seeds", range(5 if others else 3) if seeds is None else seeds)
+        usual = range(5) if others else PROTOCOL_SEEDS
+        seeds = _distinct_list("seeds", usual if seeds is None else seeds)
         steps = None if steps is None else whole_option("steps", steps, 1)
         return cls(named, [] if entrant and not algorithms else algorithms, seeds, entrant, steps)
 
