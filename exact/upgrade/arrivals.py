@@ -1,13 +1,11 @@
 """The mean of a value table over one period's demand. Periods count from 0.
 
-A table has a row for each position and a column for each total of arrivals so far. Where there is
-nothing to learn, or no period left in which to use it, one column stands for all totals.
+A table has a row for each total of arrivals so far and a column for each position. Where there is
+nothing to learn, or no period left in which to use it, one row stands for all totals.
 """
 
 import math
 from abc import ABC, abstractmethod
-from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -17,7 +15,7 @@ from capenvs.engine.compilation import compiled
 from capenvs.upgrade.demand import Poisson, RoundedNormal, Table
 from capenvs.upgrade.model import Upgrading
 from exact.common.lattice import SumLattice
-from exact.common.threads import in_pieces
+from exact.common.threads import by_rows
 from exact.solution import UnsolvableError, check_size
 from exact.upgrade.positions import Positions, grid_shape
 
@@ -42,7 +40,7 @@ class Arrivals(ABC):
 
     @abstractmethod
     def mean(self, period: int, later: np.ndarray) -> np.ndarray:
-        """The table before this period's arrivals, from the one after them, which it overwrites."""
+        """The table before this period's arrivals, from the one after them."""
 
     def _make_grid(self, widths: np.ndarray, operations: float, scratch: float = 0.0) -> None:
         """Make the grid, unless it is too large. `operations` are a season's, for each position."""
@@ -82,7 +80,7 @@ class PoissonArrivals(Arrivals):
         low, high = poisson.lower_quantile(least, TAIL), poisson.upper_quantile(most, TAIL)
         self.totals = SumLattice(learning * low, learning * high)
         self.lost_mass = 3 * len(rates) * TAIL
-        self._successors = self.positions.after_arrival()
+        self._moves = self.positions.moved_by_arrival()
 
     def mean(self, period: int, later: np.ndarray) -> np.ndarray:
         demand = self.demand
@@ -91,59 +89,53 @@ class PoissonArrivals(Arrivals):
         counts, rates = np.arange(self.counts[period] + 1)[:, None], rate * demand.regimes
         chances = poisson.mass(counts, rates)
         chances[-1] += poisson.above(counts[-1], rates)
-        chances = (chances / chances.sum(axis=0)) @ demand.belief(period, totals).T
-        shares = demand.means[period] / (rate or 1.0)
-        columns = self.totals.index(period + 1, totals + counts)
-        return _mean_over_counts(later, self._successors, shares, chances, columns)
-
-
-def _mean_over_counts(
-    table: np.ndarray,
-    successors: np.ndarray,
-    shares: np.ndarray,
-    chances: np.ndarray,
-    columns: np.ndarray,
-) -> np.ndarray:
-    """Average `table` over the number of arrivals, which has `chances[count, total]`.
-
-    Each pass replaces `table` by its mean after one more customer, whose class has the
-    probabilities `shares`. `columns[count, total]` is the column of the new total.
-    """
-
-    def one_pass(tables: Any, rows: slice) -> None:
-        # numba would work out a slice's type in Python at each call, and so hold up other threads.
-        _one_more_customer(*tables, rows.start, rows.stop)
-
-    mean, spare = np.zeros((len(table), chances.shape[1])), np.empty_like(table)
-    for chance, column in zip(chances, columns, strict=True):
-        tables = table, spare, mean, successors, shares, chance, column
-        in_pieces(partial(one_pass, tables), len(table), table.shape[1] // 2)
-        table, spare = spare, table
-    return mean
+        chances = demand.belief(period, totals) @ (chances / chances.sum(axis=0)).T
+        shares, strides = demand.means[period] / (rate or 1.0), self.positions.strides
+        following = self.totals.index(period + 1, totals[:, None] + counts.T)
+        return by_rows(
+            lambda rows: _mean_over_counts(
+                later, following[rows], chances[rows], shares, strides, self._moves
+            ),
+            (len(totals), later.shape[1]),
+            len(counts) * later.shape[1] // 16,
+        )
 
 
 @compiled
-def _one_more_customer(
+def _mean_over_counts(
     table: np.ndarray,
     following: np.ndarray,
-    mean: np.ndarray,
-    successors: np.ndarray,
-    shares: np.ndarray,
     chances: np.ndarray,
-    columns: np.ndarray,
-    start: int,
-    stop: int,
-) -> None:
-    """For some positions, add this count's part to `mean`, and fill in the `following` table."""
-    for position in range(start, stop):
-        for total in range(mean.shape[1]):
-            mean[position, total] += chances[total] * table[position, np.uint64(columns[total])]
-        for total in range(table.shape[1]):
-            following[position, total] = 0.0
-        for kind in range(len(shares)):
-            successor, share = successors[position, kind], shares[kind]
-            for total in range(table.shape[1]):
-                following[position, total] += share * table[successor, total]
+    shares: np.ndarray,
+    strides: np.ndarray,
+    moves: np.ndarray,
+) -> np.ndarray:
+    """Average `table` over the number of arrivals, which has `chances[total, count]`.
+
+    With P the mean after one more customer, whose class has the probabilities `shares`, that is
+
+        Σ over counts c of  chances[total, c] · P^c table[following[total, c]].
+
+    Horner's rule applies P once for each count, to a line that stays in the processor's cache.
+    """
+    size, margin = table.shape[1], strides[0]
+    means = np.empty((len(chances), size))
+    padded = np.zeros(margin + size)  # The margin lets every position look a stride back.
+    for total in range(len(means)):
+        mean, rest = means[total], padded[margin:]
+        rest[:] = 0.0
+        for count in range(chances.shape[1] - 1, -1, -1):
+            chance, later = chances[total, count], table[following[total, count]]
+            for position in range(size):
+                mean[position] = chance * later[position]
+            for kind in range(len(shares)):
+                share, lower = shares[kind], padded[margin - strides[kind] :]
+                for position in range(size):
+                    moved, stayed = lower[position], rest[position]
+                    mean[position] += share * (moved if moves[kind, position] else stayed)
+            for position in range(size):
+                rest[position] = mean[position]
+    return means
 
 
 class TableArrivals(Arrivals):
@@ -158,7 +150,7 @@ class TableArrivals(Arrivals):
         positions, mean = self.positions, np.zeros_like(later)
         outcomes, chances = self.demand.outcomes[period], self.demand.chances[period]
         for outcome, chance in zip(outcomes[chances > 0], chances[chances > 0], strict=True):
-            mean += chance * later[positions.index(positions.net_stock - outcome)]
+            mean += chance * later[:, positions.index(positions.net_stock - outcome)]
         return mean
 
 
@@ -193,7 +185,7 @@ class NormalArrivals(Arrivals):
         padded = np.pad(later.reshape(self.positions.shape), [(m, 0) for m in most], mode="edge")
         size = [fft.next_fast_len(length, real=True) for length in padded.shape]
         mean = fft.irfftn(fft.rfftn(padded, size) * fft.rfftn(self._chances[period], size), size)
-        return mean[tuple(map(slice, most, padded.shape))].reshape(-1, 1).copy()
+        return mean[tuple(map(slice, most, padded.shape))].reshape(1, -1).copy()
 
 
 _BY_KIND = {"poisson": PoissonArrivals, "normal": NormalArrivals, "table": TableArrivals}

@@ -21,12 +21,13 @@ import numpy as np
 
 from capenvs.engine.compilation import compiled
 from capenvs.upgrade.model import Upgrading
+from exact.common.threads import in_pieces
 from exact.upgrade.arrivals import Arrivals
 
 
 class PeriodTables(NamedTuple):
-    after: np.ndarray  # U, by position and total.
-    upgrade: np.ndarray  # Whether to upgrade one more, by class from 2, position and total.
+    after: np.ndarray  # U, by total and position.
+    upgrade: np.ndarray  # Whether to upgrade one more, by class from 2, total and position.
 
 
 class Tables(NamedTuple):
@@ -44,18 +45,17 @@ def backward_induction(
     levels = positions.net_stock[(positions.net_stock >= 0).all(axis=1)]
     best = np.zeros(model.limits + 1)  # M, by the stock left over.
     for season in range(model.seasons, 0, -1):
-        after = model.discount * best[tuple(positions.stock.T)][:, None]
+        after = model.discount * best[tuple(positions.stock.T)][None]
         for period in range(model.params.periods, 0, -1):
             service_values = margins.service_values[period - 1]
-            values, upgrade = _best_upgrades(model, arrivals, service_values, after, tie)
-            tables.periods[season, period] = PeriodTables(after, upgrade)
             # Own-class sales are the stock before the arrivals less the stock after them.
-            sales = (positions.stock @ (service_values - margins.unit_costs))[:, None]
-            values -= sales
+            sales = positions.stock @ (service_values - margins.unit_costs)
+            values, upgrade = _best_upgrades(model, arrivals, service_values, after, sales, tie)
+            tables.periods[season, period] = PeriodTables(after, upgrade)
             after = arrivals.mean(period - 1, values)
             after += sales
             report(len(tables.periods) / (model.seasons * model.params.periods))
-        gains = after[positions.index(levels), 0] - levels @ margins.overage + unserved
+        gains = after[0, positions.index(levels)] - levels @ margins.overage + unserved
         best = tables.purchases[season] = gains.reshape(best.shape)
         for axis in range(model.classes):
             best = np.flip(np.maximum.accumulate(np.flip(best, axis), axis), axis)
@@ -63,14 +63,27 @@ def backward_induction(
 
 
 def _best_upgrades(
-    model: Upgrading, arrivals: Arrivals, service_values: np.ndarray, after: np.ndarray, tie: float
+    model: Upgrading,
+    arrivals: Arrivals,
+    service_values: np.ndarray,
+    after: np.ndarray,
+    sales: np.ndarray,
+    tie: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """V from U, and where each class gets one more upgrade."""
-    values, upgrade = after.copy(), np.zeros((model.classes - 1, *after.shape), bool)
-    for kind in range(model.classes - 1, 0, -1):
-        products, targets = arrivals.positions.upgrades[kind]
-        gains = service_values[kind] - model.margins.unit_costs[products]
-        _sweep(values, upgrade[kind - 1], targets, gains, tie)
+    """V less `sales` from U, and where each class gets one more upgrade."""
+    values, upgrade = np.empty_like(after), np.zeros((model.classes - 1, *after.shape), bool)
+    options = [
+        (kind, targets, service_values[kind] - model.margins.unit_costs[products])
+        for kind, (products, targets) in reversed(arrivals.positions.upgrades.items())
+    ]
+
+    def maximize(totals: slice) -> None:
+        values[totals] = after[totals]
+        for kind, targets, gains in options:
+            _sweep(values[totals], upgrade[kind - 1, totals], targets, gains, tie)
+        values[totals] -= sales
+
+    in_pieces(maximize, len(after), after.shape[1] // 4)
     return values, upgrade
 
 
@@ -79,10 +92,10 @@ def _sweep(
     values: np.ndarray, upgrade: np.ndarray, targets: np.ndarray, gains: np.ndarray, tie: float
 ) -> None:
     """Add the option of upgrading any number of one class. In a tie the stock is kept."""
-    for position in range(len(values)):
-        target = targets[position]
-        if target >= 0:
-            for total in range(values.shape[1]):
-                value = gains[position] + values[target, total]
-                upgrade[position, total] = value > values[position, total] + tie
-                values[position, total] = max(value, values[position, total])
+    for total in range(len(values)):
+        for position in range(len(targets)):
+            target = targets[position]
+            if target >= 0:
+                value = gains[position] + values[total, target]
+                upgrade[total, position] = value > values[total, position] + tie
+                values[total, position] = max(value, values[total, position])

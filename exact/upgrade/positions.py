@@ -35,9 +35,9 @@ class Positions:
         """The number of each position, with long queues cut."""
         return (np.clip(net_stock, self.low, self.high) - self.low) @ self.strides
 
-    def after_arrival(self) -> np.ndarray:
-        """Where each position goes when a customer of each class comes."""
-        return np.arange(len(self.net_stock))[:, None] - self.strides * (self.net_stock > self.low)
+    def moved_by_arrival(self) -> np.ndarray:
+        """By class and position, whether a customer lowers the number by that class's stride."""
+        return np.ascontiguousarray((self.net_stock > self.low).T)
 
     def _after_upgrade(self, kind: int) -> tuple[np.ndarray, np.ndarray]:
         source = np.full(len(self.net_stock), -1)

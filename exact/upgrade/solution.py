@@ -88,8 +88,8 @@ class UpgradeSolution(Solution):
             total_demand = round(model.demand.prior_means[:period].sum())
         elif not isinstance(total_demand, int | np.integer) or total_demand < 0:
             raise ValueError(f"total_demand={total_demand!r}: should be a whole number from 0 up.")
-        column = self._arrivals.totals.index(period, total_demand)
-        after = self._tables.periods[season, period].after[:, column]
+        total = self._arrivals.totals.index(period, total_demand)
+        after = self._tables.periods[season, period].after[total]
         levels = np.full((model.classes, model.classes), np.nan)
         for product, limit in enumerate(model.limits):
             for kind in range(product + 1, min(product + model.steps + 1, model.classes)):
@@ -124,11 +124,11 @@ class UpgradeSolution(Solution):
         """Class by class, upgrade one customer at a time for as long as the table says so."""
         positions = self._arrivals.positions
         position = positions.index(state["stock"] - state["backlog"])
-        column = self._arrivals.totals.index(period, state["total_demand"])
+        total = self._arrivals.totals.index(period, state["total_demand"])
         served = np.zeros_like(state["stock"])
         for kind, upgrade in enumerate(self._tables.periods[season, period].upgrade, start=1):
             targets, rows = positions.upgrades[kind][1], np.arange(len(served))
-            while len(rows := rows[upgrade[position[rows], column[rows]]]):
+            while len(rows := rows[upgrade[total[rows], position[rows]]]):
                 served[rows, kind] += 1
                 position[rows] = targets[position[rows]]
         return served
@@ -151,9 +151,9 @@ class UpgradeSolution(Solution):
         model, margins, stock = self._model, self._model.margins, state["stock"]
         served, left = model.allocate(stock, upgrades, model.steps)
         position = self._arrivals.positions.index(left - state["backlog"] + served)
-        column = self._arrivals.totals.index(period, state["total_demand"])
+        total = self._arrivals.totals.index(period, state["total_demand"])
         now = served @ margins.service_values[period - 1] - (stock - left) @ margins.unit_costs
-        later = self._tables.periods[season, period].after[position, column]
+        later = self._tables.periods[season, period].after[total, position]
         return self._value_if_nobody_is_served(period, state) + (now + later)
 
     def _value_if_nobody_is_served(self, period: int, state: State) -> np.ndarray:

@@ -86,9 +86,16 @@ def test_only_belief_observations_show_the_belief(env_id):
         assert ("belief" in named) == (observation == "belief" and not continuing(env_id))
 
 
+def through_read_only_memory(env):
+    buffers = []
+    stream = pickle.dumps(env, 5, buffer_callback=buffers.append)
+    return pickle.loads(stream, buffers=[bytes(buffer) for buffer in buffers])
+
+
 @every_action_set
 @pytest.mark.parametrize(
-    "clone", [copy.copy, copy.deepcopy, lambda e: pickle.loads(pickle.dumps(e))]
+    "clone",
+    [copy.copy, copy.deepcopy, lambda e: pickle.loads(pickle.dumps(e)), through_read_only_memory],
 )
 def test_a_copy_in_mid_episode_goes_on_alone(env_id, actions, clone):
     env = gym.make(env_id, actions=actions)
