@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from benchmarks.measure import fresh_python, verdict
+from exact.common.threads import cores
 from training.reports.summary import markdown_table
 
 ROOT = Path(__file__).parent.parent
@@ -20,10 +21,10 @@ import gymnasium as gym, baselines, capenvs
 
 env, times = gym.make("MultiAdjust-v0", **json.loads(sys.argv[1])), []
 baselines.grade("two-step", env, 10)
-for policy, seed in [("two-step", 1), ("multi-step", 1), ("two-step", 2), ("multi-step", 2)]:
-    start = time.process_time()
+for policy, seed in [(name, seed) for seed in (1, 2, 3) for name in ("two-step", "multi-step")]:
+    start = time.perf_counter()
     baselines.grade(policy, env, 10_000, seed)
-    times.append(time.process_time() - start)
+    times.append(time.perf_counter() - start)
 print(json.dumps([min(times[::2]), min(times[1::2])]))
 """
 
@@ -47,9 +48,12 @@ def grading() -> str:
             ('`actions="continuous"`', '{"actions": "continuous"}'),
             ("`periods=120`", '{"periods": 120}'),
         ]:
-            now, then = (fresh_python(_GRADE, keywords, folder=place) for place in (ROOT, release))
-            first, later = (f"{now[k]:.2f} / {then[k]:.2f}" for k in (0, 1))
-            ratios = verdict(then[0] / now[0], 4), verdict(then[1] / now[1], 0)
-            lines.append([name, first, ratios[0], later, ratios[1]])
-    headings = ["Seconds, now / first release", "Faster", "A further policy", "Faster"]
+            then, alone, now = (
+                fresh_python(_GRADE, keywords, folder=place, OMP_NUM_THREADS=str(threads))
+                for place, threads in [(release, cores()), (ROOT, 1), (ROOT, cores())]
+            )
+            ratios = [verdict(then[0] / times[0], 4) for times in (now, alone)]
+            further = f"{now[1]:.2f} / {then[1]:.2f}"
+            lines.append([name, f"{now[0]:.2f} / {then[0]:.2f}", *ratios, further])
+    headings = ["Seconds, now / first release", "Faster", "on one core", "A further policy"]
     return markdown_table(["`MultiAdjust-v0` with", *headings], lines)

@@ -31,6 +31,7 @@ from baselines.grading.tally import Tally, warm_up_of
 from capenvs.common.lookup import choose
 from capenvs.model import Criterion, Model, discount_of
 from exact import Solution
+from exact.common.threads import all_cores
 from exact.registry import solver_of
 
 
@@ -143,7 +144,8 @@ def grade(
         solution = None
     logged = record(agent, episodes, seed)
     count = episodes if logged is None else len(logged.lengths)
-    tally = Tally.of(model, decisions(agent, logged, episodes, seed), count, solution)
+    with all_cores():
+        tally = Tally.of(model, decisions(agent, logged, episodes, seed), count, solution)
     if not agent.is_random:
         _warn_unless_long_enough(model, tally)
     if solution is None:
@@ -154,12 +156,13 @@ def grade(
         )
         return _against_bound(model, tally, *_bound(model, pieces))
     # Wrappers that draw random numbers, or reset twice, move the episodes off the seed's own.
-    if logged is None or np.array_equal(
-        logged.chance, np.vstack([*sample_chance(model, count, seed)])
-    ):
-        naive = best_naive_regret(model, count, seed)
-    else:
-        naive = naive_regrets(model, logged.chance)
+    with all_cores():
+        if logged is None or np.array_equal(
+            logged.chance, np.vstack([*sample_chance(model, count, seed)])
+        ):
+            naive = best_naive_regret(model, count, seed)
+        else:
+            naive = naive_regrets(model, logged.chance)
     return against_optimum(model, tally, solution, naive)
 
 

@@ -94,6 +94,11 @@ def count_episodes(episodes: int) -> int:
     return episodes
 
 
+def _rows(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """A copy of some rows, which rise. Usually they are all of them, and then this is quicker."""
+    return table.copy() if len(rows) == len(table) else table.take(rows, axis=0)
+
+
 def _run(
     batch: Batch, chance: np.ndarray, offset: int, act: Callable[[int, np.ndarray], np.ndarray]
 ) -> Iterator[Decisions]:
@@ -102,11 +107,9 @@ def _run(
     live, step = np.arange(len(chance)), 0
     batch.restart(live, np.ascontiguousarray(chance))
     while len(live) and len(live := act(step, live)):
-        before = arrays.state.take(live, axis=0)
+        before = _rows(arrays.state, live)
         shown = (
-            arrays.observation.take(live, axis=0)
-            if batch.view is beliefs
-            else beliefs.observe(before)
+            _rows(arrays.observation, live) if batch.view is beliefs else beliefs.observe(before)
         )
         batch.advance()
         report = arrays.report.take(live, axis=1)
@@ -115,11 +118,11 @@ def _run(
             offset + live,
             beliefs.read(shown),
             before,
-            arrays.action.take(live, axis=0),
+            _rows(arrays.action, live),
             report[INFEASIBLE] > 0,
             report[REWARD],
             report[PROFIT],
-            arrays.state.take(live, axis=0),
+            _rows(arrays.state, live),
             report[DONE] > 0,
         )
         live, step = live[report[DONE] == 0], step + 1
@@ -134,7 +137,7 @@ def side_by_side(
         arrays = batch.arrays
         # A recurrent policy's memory has a row for every episode, ended or not.
         asked = live if step and agent.actor.memory is None else np.arange(len(arrays.state))
-        shown, states = arrays.observation.take(asked, axis=0), arrays.state.take(asked, axis=0)
+        shown, states = _rows(arrays.observation, asked), _rows(arrays.state, asked)
         arrays.action[asked] = agent.act(shown, states, step == 0)
         return live
 

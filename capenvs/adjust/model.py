@@ -340,7 +340,9 @@ class Adjust(Model[AdjustParams]):
         if self.actions == "continuous":
             share = to_unit(targets, self.levels[0], self.levels[-1])
             return np.column_stack([np.where(move, 1.0, -1.0), np.where(move, share, 0.0)])
-        return np.where(move, 1.0 + nearest(self.levels, targets), 0.0)[:, None]
+        actions = np.zeros(len(targets))
+        actions[move] = 1 + nearest(self.levels, targets[move])
+        return actions[:, None]
 
     def decode(self, action: np.ndarray) -> dict[str, Any]:
         target = self.targets(action[None]).item()

@@ -25,7 +25,7 @@ from exact.adjust.profit import (
 )
 from exact.adjust.rounding import float32_error, least_move, read_position
 from exact.adjust.solution import AdjustSolution
-from exact.common.threads import by_rows
+from exact.common.threads import by_rows, in_pieces
 
 
 class PositionSolution(AdjustSolution):
@@ -103,5 +103,11 @@ class PositionSolution(AdjustSolution):
         )
         hold = self._holding(self._continuations, period, count)
         after_move = self._holding(self._continuations, period, count + counted)
-        held = read_position(model, state)
-        return look_ahead(hold, after_move, counted, where, moves, held, requested)
+        held, results = read_position(model, state), np.empty((3, len(requested)))
+        given = hold, after_move, counted, where, moves, held, requested, results
+        in_pieces(
+            lambda rows: look_ahead(*given, rows.start, rows.stop),
+            len(held),
+            len(self._positions) // 2,
+        )
+        return results[0], results[1], results[2]

@@ -42,27 +42,31 @@ def look_ahead(
     moves: Moves,
     held: np.ndarray,
     requested: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each state's best target, its value, and that of the `requested` one. NaN stays put.
+    results: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    """Fill `results` with some states' best target, its value, and that of the `requested` one.
 
-    `where` locates each state, or one for all. Unless `moves_count`, `hold` is `after_move`.
+    A target of NaN stays put. `where` locates each state, or one for all. Unless `moves_count`,
+    `hold` is `after_move`.
     """
     positions, allowed, costs = moves.positions, moves.allowed, moves.timely_costs
-    targets, best, chosen = np.empty(len(held)), np.empty(len(held)), np.empty(len(held))
+    targets, best, chosen = results[0], results[1], results[2]
     moved, scratch = np.empty(len(positions)), np.empty(len(positions))
     unmoved = np.empty(hold.profit.shape[1]) if moves_count else moved
-    for state in range(len(held)):
-        if state < len(where.belief):
-            _fill(moved, after_move, where, state)
+    for state in range(start, stop):
+        if state < len(where.belief) or state == start:
+            located = min(state, len(where.belief) - 1)
+            _fill(moved, after_move, where, located)
             if moves_count:
-                _fill(unmoved, hold, where, state)
+                _fill(unmoved, hold, where, located)
         position, below = snapped(held[state], positions, moves.position_error)
         stay = _between(unmoved, positions, position, below)
         target, most = best_target(moved, position, positions, allowed, costs, moves.tie, scratch)
         targets[state] = np.nan if most <= stay + moves.tie else target
         best[state] = _value(moved, moves, held[state], position, targets[state], stay)
         chosen[state] = _value(moved, moves, held[state], position, requested[state], stay)
-    return targets, best, chosen
 
 
 @kernel

@@ -1,14 +1,14 @@
 """Sharing a large table's rows or columns among the cores.
 
 How a table is cut depends only on its shape, so values are the same whatever the number of cores.
-No thread outlives its solve, so a forked child inherits no pool with missing threads.
+No thread outlives its solve or grade, so a forked child inherits no pool with missing threads.
 """
 
 import math
 import os
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
@@ -57,6 +57,22 @@ def all_cores() -> Iterator[None]:
             _POOL.reset(token)
 
 
+def _offer(pool: ThreadPoolExecutor, work: Callable[[], None]) -> Future[None]:
+    """As `pool.submit`. But if no thread can start, as while Python exits, it never begins."""
+    future: Future[None] = Future()
+
+    def run() -> None:
+        if future.set_running_or_notify_cancel():
+            try:
+                future.set_result(work())
+            except BaseException as error:
+                future.set_exception(error)
+
+    with suppress(RuntimeError):
+        pool.submit(copy_context().run, run)  # The context carries numpy's error state.
+    return future
+
+
 def in_pieces(fill: Callable[[slice], None], lines: int, entries: int) -> None:
     """Call `fill` on slices that cover some rows or columns, each with this many `entries`."""
     count = -(-lines * max(entries, 1) // _PIECE_ENTRIES)
@@ -71,8 +87,7 @@ def in_pieces(fill: Callable[[slice], None], lines: int, entries: int) -> None:
     futures = []
     if lent := _POOL.get(None):
         pool, helpers = lent
-        # The context carries numpy's error state.
-        futures = [pool.submit(copy_context().run, work) for _ in range(min(helpers, count - 1))]
+        futures = [_offer(pool, work) for _ in range(min(helpers, count - 1))]
     work()
     for future in futures:
         if not future.cancel():  # On a busy machine, a thread may not even have begun.

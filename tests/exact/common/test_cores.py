@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
+import baselines
 from capenvs.model import model_of
 from exact.common import threads
 from exact.registry import solver_of
@@ -82,3 +83,27 @@ def test_a_benchmark_job_keeps_to_one_core(monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "4")
     assert _train("Upgrade-v0", Job()) == {"threads": 1}
     assert threads.thread_count() == 4
+
+
+def test_the_caller_does_all_the_work_if_no_thread_can_start(monkeypatch):
+    def refuse(*_):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    with threads.all_cores():
+        assert threads.for_each(lambda n: n * n, 4, threads._PIECE_ENTRIES) == [0, 1, 4, 9]
+
+
+@pytest.mark.parametrize(
+    ("env_id", "keywords"),
+    [("HurdleAdjust-v0", {"periods": 4}), ("MultiAdjust-v0", {"periods": 4, "prior": (0, 1, 0)})],
+)
+def test_grades_do_not_depend_on_the_cores(monkeypatch, env_id, keywords):
+    env = gym.make(env_id, **keywords)
+    alone = baselines.grade("random", env, 200)
+    monkeypatch.setattr(threads, "_PIECE_ENTRIES", 2**8)
+    monkeypatch.setenv("OMP_NUM_THREADS", "3")
+    shared = baselines.grade("random", env, 200)
+    assert shared.regrets.tolist() == alone.regrets.tolist()
+    assert shared.by_cause == alone.by_cause
