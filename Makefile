@@ -4,7 +4,7 @@ READY := .venv/installed
 # pip compiles nothing, so Python must keep the bytecode of the modules that it does import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test pytest lint test-install test-clients site pages docs reference ledger bench testbeds results suite
+.PHONY: demo test pytest test-slow lint test-install test-clients site pages docs reference ledger bench testbeds results suite
 
 demo: $(READY)
 	$(BIN)/python examples/demo.py
@@ -13,7 +13,10 @@ test: $(READY)
 	$(MAKE) -j2 pytest lint site
 
 pytest: $(READY)
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m "not slow"
+
+test-slow: $(READY)
+	$(BIN)/pytest -q -n auto --maxprocesses 4 -m slow
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -11,12 +11,15 @@ from tests.training.cases import ROOT, TINY, python
 EXAMPLES = ROOT / "examples"
 
 
-@pytest.mark.parametrize("name", ["recurrent_ppo", "rule_of_thumb"])
+@pytest.mark.parametrize(
+    "name", [pytest.param("recurrent_ppo", marks=pytest.mark.slow), "rule_of_thumb"]
+)
 def test_an_agent_of_your_own_gets_a_score(name):
     score = re.match(r"score (-?[\d.]+)", python(EXAMPLES / f"{name}.py", 1000))
     assert float(score[1]) < 1
 
 
+@pytest.mark.slow
 def test_plain_stable_baselines_learns():
     assert 0.8 <= float(re.match(r"score (-?[\d.]+)", python(EXAMPLES / "plain_sb3.py"))[1]) < 1
 

@@ -52,7 +52,12 @@ def likely_states(model: Inventory[Any]) -> State:
     state = sensible_states(model)
     state = take(state, arrives_in_time(model, state))
     whole = [values for name, values in state.items() if name != "belief"]
-    _, rows = np.unique(np.column_stack(whole), axis=0, return_index=True)
+    # As `np.unique` by rows, which takes many times as long.
+    entries = np.column_stack(whole)
+    entries -= entries.min(initial=0)
+    entries = entries.astype(np.min_scalar_type(entries.max(initial=0)))
+    order = np.lexsort(entries.T[::-1])
+    rows = np.append(order[:1], order[1:][np.diff(entries[order], axis=0).any(axis=1)])
     return take(state, rows[:: len(rows) // _PROBES + 1])
 
 

@@ -79,10 +79,10 @@ def _never_expected(
 
 def _entry_points(model: Model[Any], arrays: Arrays) -> tuple[Any, Any, Any]:
     """`bind`, `restart` and `advance`. Calling these skips numba's dispatch on argument types."""
-    kernels = model.kernels
+    loops = loops_for(model.kernels)
     if arrays.reward_mode == REALIZED:
-        kernels = kernels._replace(expect=_never_expected)
-    loops = loops_for(kernels)
+        realized = loops_for(model.kernels._replace(expect=_never_expected))
+        loops = loops._replace(advance=realized.advance)
     if numba.config.DISABLE_JIT:
         return lambda r, a: SimpleNamespace(rules=r, arrays=a), loops.restart, loops.advance
     parts = model.rules, arrays
@@ -174,7 +174,9 @@ class Batch:
         self.__dict__.update(state)
         # Arrays that come through shared memory may be read-only.
         mode, *arrays = self.arrays
-        self.arrays = Arrays(mode, *(np.require(array, requirements="CW") for array in arrays))
+        self.arrays = Arrays(
+            mode, *(np.require(array, requirements=["C", "W"]) for array in arrays)
+        )
         self._bind()
 
 

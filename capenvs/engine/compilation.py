@@ -56,7 +56,7 @@ def compiled(
     """Compile a function for Python to call, and cache the machine code on disk.
 
     `calls` lists the kernels that it reaches through a closure, which `reachable` cannot see.
-    `compiler` is one of those in `linking.py`. Without one, the function lets threads run beside it.
+    `compiler` is one of those in `linking.py`. Without one, threads can run beside the function.
     """
     if numba.config.DISABLE_JIT:
         return function

@@ -64,7 +64,8 @@ def _offer(pool: ThreadPoolExecutor, work: Callable[[], None]) -> Future[None]:
     def run() -> None:
         if future.set_running_or_notify_cancel():
             try:
-                future.set_result(work())
+                work()
+                future.set_result(None)
             except BaseException as error:
                 future.set_exception(error)
 

@@ -94,6 +94,7 @@ def test_public_families_load_when_named_and_not_before():
     assert python("-c", script).split() == ["5", "plan"]
 
 
+@pytest.mark.slow
 def test_without_the_compiler_episodes_and_grades_are_the_same():
     script = """if True:
         import gymnasium as gym, baselines, capenvs, examples.kiosk

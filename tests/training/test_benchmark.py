@@ -48,6 +48,7 @@ def start():
             process.stdout.close()
 
 
+@pytest.mark.slow
 def test_after_a_kill_the_same_command_repeats_no_finished_job(tmp_path, start):
     words = [*COMMAND, "--seeds=3", "--workers=1", "--out", tmp_path]
     first = start(*words)
