@@ -10,8 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from capenvs.engine.compilation import compiled
 from exact.common.notices import warn
 from exact.common.progress import progress
+from exact.common.threads import in_pieces
 from exact.solution import check_size
 
 ROUNDING = 64 * np.finfo(float).eps
@@ -26,6 +28,28 @@ class Average(NamedTuple):
     cost: float
     error: float
     values: np.ndarray  # Relative costs.
+
+
+@compiled
+def _damp_piece(updated: np.ndarray, values: np.ndarray) -> tuple[float, float, float, float]:
+    low, high, largest, least = np.inf, -np.inf, -np.inf, np.inf
+    for state in range(len(values)):
+        change = updated[state] - values[state]
+        updated[state] = values[state] + _DAMPING * change
+        low, high = min(low, change), max(high, change)
+        largest, least = max(largest, values[state]), min(least, updated[state])
+    return low, high, largest, least
+
+
+def _damp(updated: np.ndarray, values: np.ndarray) -> tuple[float, float, float, float]:
+    """Draw `updated` back towards `values`, in place.
+
+    Returns the least and the greatest change before that, the greatest value, and the least result.
+    """
+    found: list[tuple[float, float, float, float]] = []
+    in_pieces(lambda part: found.append(_damp_piece(updated[part], values[part])), len(values), 1)
+    lows, highs, largest, least = zip(*found, strict=True)
+    return min(lows), max(highs), max(largest), min(least)
 
 
 def iterate(
@@ -48,18 +72,15 @@ def iterate(
             sweeps += 1
             work = sweeps * (operations + _SWEEP_OVERHEAD)
             check_size(values.size, memory=0, operations=work, reduce=reduce)
-            change = sweep(values)
-            change -= values  # In place: one core does all this while the others wait.
-            low, high = float(change.min()), float(change.max())
-            noise = ROUNDING * max(values.max(), high)
+            updated = np.ascontiguousarray(sweep(values))
+            low, high, largest, least = _damp(updated.ravel(), values.ravel())
+            noise = ROUNDING * max(largest, high)
             goal = max(tolerance * abs(high), noise, floor)
             if high - low <= goal or low > ceiling:
                 return Average((low + high) / 2, float((high - low) / 2 + noise), values)
             first = first or high - low
             report(math.log(first / (high - low)) / math.log(first / goal) if first > goal else 0)
-            change *= _DAMPING
-            values = np.add(values, change, out=change)
-            values -= values.min()
+            values = np.subtract(updated, least, out=updated)
 
 
 def warn_if_used(share: Average, keyword: str, limit: int) -> None:
