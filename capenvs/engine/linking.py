@@ -36,9 +36,11 @@ class _KernelLibrary(_Library):
 class _ScalarLibrary(_Library):
     """Loops over an episode's few fields are slower, and far longer, once vectorized."""
 
+    speed_level = 2
+
     def _optimize_final_module(self) -> None:
         try:
-            options = llvm.create_pipeline_tuning_options(speed_level=2)
+            options = llvm.create_pipeline_tuning_options(speed_level=self.speed_level)
             options.loop_vectorization = options.slp_vectorization = False
             options.loop_unrolling = options.loop_interleaving = False
             builder = llvm.create_pass_builder(self._codegen._tm, options)
@@ -50,14 +52,8 @@ class _ScalarLibrary(_Library):
             passes.run(self._final_module, builder)
 
 
-class _UnoptimizedLibrary(_Library):
-    def _optimize_final_module(self) -> None:
-        for function in self._final_module.functions:
-            if not function.is_declaration and b"alwaysinline" not in b" ".join(
-                function.attributes
-            ):
-                function.add_function_attribute("noinline")
-                function.add_function_attribute("optnone")
+class _QuickLibrary(_ScalarLibrary):
+    speed_level = 1
 
 
 class KernelCompiler(Compiler):
@@ -77,10 +73,10 @@ class ScalarCompiler(KernelCompiler):
     library = _ScalarLibrary
 
 
-class UnoptimizedCompiler(KernelCompiler):
-    """For a function that runs only once for each environment."""
+class QuickCompiler(KernelCompiler):
+    """Optimizes less, for a function that runs only once for each environment."""
 
-    library = _UnoptimizedLibrary
+    library = _QuickLibrary
 
 
 class _WholeTuple(types.NamedTuple):

@@ -10,7 +10,7 @@ from numba.extending import overload
 
 from capenvs.common.memo import Memo
 from capenvs.engine.compilation import KERNEL_OPTIONS, compiled, kernel
-from capenvs.engine.linking import ScalarCompiler, UnoptimizedCompiler
+from capenvs.engine.linking import QuickCompiler, ScalarCompiler
 from capenvs.model import Kernels
 
 REWARD_MODES = ("realized", "expected", "centered")
@@ -164,4 +164,4 @@ def loops_for(kernels: Kernels) -> Loops:
             mask_one(rules, states[row], allowed[row])
 
     loops = (compiled(loop, kernels, ScalarCompiler) for loop in (restart, advance, repair, mask))
-    return Loops(compiled(bind, kernels, UnoptimizedCompiler), *loops)
+    return Loops(compiled(bind, kernels, QuickCompiler), *loops)
