@@ -54,7 +54,7 @@ def solves() -> str:
     for instance in INSTANCES:
         with tempfile.TemporaryDirectory() as cache:
             stored, loaded = (_solve(instance, cores(), cache) for _ in "12")
-        runs = [_solve(instance, threads) for threads in (cores(), 1) * 2 + (cores(),)]
+        runs = [_solve(instance, threads) for threads in (cores(), 1) * 3]
         if len(values := {run[1] for run in (*runs, stored, loaded)}) > 1:
             raise ArithmeticError(f"{instance[0]} has the values {values}.")
         (several, _, stolen), one = min(runs[::2]), min(runs[1::2])[0]
