@@ -9,6 +9,7 @@ from baselines.grading.visits import sensible_states
 from capenvs.actions import choices
 from capenvs.fields import State, take
 from capenvs.inventory.model import DualSourcing, Inventory, LostSales, LostSalesLearning
+from exact.common.stages import first_of_each
 
 STOCK = Axis("stock", lambda model, state: state["stock"])
 ON_ORDER = Axis("units on order", lambda model, state: model.entries(state)[:, 1:].sum(axis=1))
@@ -52,12 +53,10 @@ def likely_states(model: Inventory[Any]) -> State:
     state = sensible_states(model)
     state = take(state, arrives_in_time(model, state))
     whole = [values for name, values in state.items() if name != "belief"]
-    # As `np.unique` by rows, which takes many times as long.
     entries = np.column_stack(whole)
     entries -= entries.min(initial=0)
-    entries = entries.astype(np.min_scalar_type(entries.max(initial=0)))
-    order = np.lexsort(entries.T[::-1])
-    rows = np.append(order[:1], order[1:][np.diff(entries[order], axis=0).any(axis=1)])
+    # Small integers sort much faster.
+    rows = first_of_each(entries.astype(np.min_scalar_type(entries.max(initial=0))))
     return take(state, rows[:: len(rows) // _PROBES + 1])
 
 

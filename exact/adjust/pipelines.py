@@ -13,6 +13,7 @@ from capenvs.fields import State
 from exact.adjust.induction import counts_needed
 from exact.adjust.profit import MoveCosts, committed_profit, period_profits, profits_to_end
 from exact.adjust.rounding import read_position, snap
+from exact.common.stages import first_of_each
 from exact.solution import check_size
 
 
@@ -140,8 +141,7 @@ class Pipelines:
     def _distinct(self, pipelines: np.ndarray) -> np.ndarray:
         pipelines = self._canonical(pipelines)
         keys = np.rint(self._points(pipelines) / (self._model.resolution / 1000 or 1))
-        order = np.lexsort(keys.T[::-1])
-        return pipelines[order[np.append(True, np.diff(keys[order], axis=0).any(axis=1))]]
+        return pipelines[first_of_each(keys)]
 
     def _nearest(self, pipelines: np.ndarray) -> np.ndarray:
         return self._tree.query(self._points(pipelines))[1]

@@ -24,3 +24,12 @@ def by_stage(
         stage, size = tuple(stages[:, rows[0]].tolist()), most_rows or len(rows)
         for first in range(0, len(rows), size):
             yield stage, rows[first : first + size]
+
+
+def first_of_each(keys: np.ndarray) -> np.ndarray:
+    """The index of each distinct row's first copy, in rising order of the rows.
+
+    `np.unique` by rows gives the same, and takes many times as long.
+    """
+    order = np.lexsort(keys.T[::-1])
+    return np.append(order[:1], order[1:][np.diff(keys[order], axis=0).any(axis=1)])
