@@ -39,6 +39,10 @@ class CapacityEnv(Interface, gym.Env[np.ndarray, Any]):
         self._index: Any = self._action.data
         self._report: Any = arrays.report[:, 0].data
 
+    def _play(self, model: Model[Any]) -> None:
+        super()._play(model)
+        self._take_views()
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
@@ -66,7 +70,8 @@ class CapacityEnv(Interface, gym.Env[np.ndarray, Any]):
         for row, key in self._info_keys:
             info[key] = report[row]
         done = report[DONE] > 0.0
-        self._running = not done
+        if done:
+            self._running = False
         if self._truncates:
             return self._observation.copy(), report[REWARD], False, done, info
         return self._observation.copy(), report[REWARD], done, False, info

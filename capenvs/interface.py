@@ -33,7 +33,9 @@ class KeywordError(ValueError, TypeError):
 class Interface:
     """A batch of a model's episodes, with names and natural units for what goes in and out."""
 
+    metadata: dict[str, Any]
     render_mode: str | None
+    _fixed: frozenset[str] = frozenset()
     _spec: EnvSpec | None = None
     _truncates = False
 
@@ -61,6 +63,10 @@ class Interface:
         self.reward_mode = reward
         self._truncates = is_continuing(self.model)
         self._sampler: EpisodeSampler | None = None
+        # Its own, because Gymnasium's vectors before 1.4 write their autoreset mode into it.
+        self.metadata = copy.deepcopy(self.metadata)
+        options = ("model", "preset", "actions", "reward", "reward_mode", "observation", "ranges")
+        self._fixed = frozenset({*type(self.params).model_fields, *options})
 
     @property
     def params(self) -> Parameters:
@@ -91,15 +97,28 @@ class Interface:
 
     def decode_action(self, action: Any) -> dict[str, Any]:
         """What one action decides, in natural units."""
-        return self.model.decode(to_rows(action, self.model.action_space)[0])
+        return self._instance().decode(to_rows(action, self.model.action_space)[0])
 
     def encode_action(self, **decision: Any) -> Any:
         """The action that makes a decision: the inverse of `decode_action`."""
         space = self.model.action_space
         for name in decision:
             choose("decision", name, self.decode_action(np.zeros(space.shape or ())))
-        action = from_rows(self.model.encode(**decision), space)[0]
+        action = from_rows(self._instance().encode(**decision), space)[0]
         return action if space.shape else int(action)
+
+    def _play(self, model: Model[Any]) -> None:
+        """For the grader: go on as an environment of another model with the same spaces."""
+        size = len(self._batch.arrays.state)
+        batch = Batch(model, size, self.reward_mode, self.view.mode)
+        vars(self).update(model=model, _batch=batch, _sampler=None)
+
+    def _instance(self) -> Model[Any]:
+        """The instance that the one running episode is of; or else the model as a whole."""
+        states = self._batch.arrays.state
+        if self._sampler is None or len(states) > 1:
+            return self.model
+        return self.model._instances[self.model._instance_numbers(states)[0]]
 
     def _revealed(self) -> dict[str, Any]:
         """`reveal`, with a first axis for the episodes."""
@@ -132,13 +151,19 @@ class Interface:
 
     def _refuse_keyword(self, name: str, value: Any) -> None:
         """Refuse to set, as an attribute, what is fixed when the environment is made."""
-        keyword = "reward" if name == "reward_mode" else name
-        fixed = (*type(self.params).model_fields, "preset", "actions", "reward", "observation")
-        if keyword in fixed:
+        if name == "model":
+            raise ValueError("'model' cannot be set. Make a new environment with other keywords.")
+        if name in self._fixed:
+            keyword = "reward" if name == "reward_mode" else name
             raise ValueError(
                 f"Setting {name!r} would have no effect: it is fixed when the environment is "
                 f"made. Make a new one with the keyword {keyword}={value!r:.80}."
             )
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self._fixed:
+            self._refuse_keyword(name, value)
+        object.__setattr__(self, name, value)
 
     def __copy__(self) -> Self:
         # A shallow copy would share its episodes with the original.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, Generic, Literal, NamedTuple, Self, TypeVar
 
@@ -23,6 +23,28 @@ Criterion = Literal["total", "discounted", "average"]
 
 # Keywords of every environment, as opposed to a model's parameters.
 _OPTIONS = ("preset", "actions", "reward", "observation", "render_mode")
+
+
+class _MissingError(AttributeError, ValueError):
+    pass
+
+
+class _Required:
+    """A class attribute that says what it is for, if a subclass has not set it."""
+
+    def __init__(self, meaning: str) -> None:
+        self._meaning = meaning
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, instance: Any, owner: type) -> Any:
+        raise _MissingError(
+            f"{owner.__name__} has no `{self._name}`. Set that class attribute to {self._meaning}."
+        )
+
+
+_required: Any = _Required
 
 
 @kernel
@@ -101,13 +123,18 @@ class Model(ABC, Generic[P]):
         ValueError: The criterion is unknown, or is "discounted" without a valid `discount`.
     """
 
-    family: ClassVar[str]
-    presets: ClassVar[Mapping[str, Parameters]]
+    family: ClassVar[str] = _required(
+        "the name under which its solver and baselines are registered"
+    )
+    presets: ClassVar[Mapping[str, Parameters]] = _required("a dict of its parameters, by name")
     action_sets: ClassVar[tuple[str, ...]] = ("discrete",)
-    items: ClassVar[Mapping[str, str]]
-    kernels: ClassVar[Kernels]
+    items: ClassVar[Mapping[str, str]] = _required("a description of each part of the profit")
+    kernels: ClassVar[Kernels] = _required("its capenvs.Kernels")
     size_keywords: ClassVar[str] = "the horizon"
     criterion: ClassVar[Criterion] = "total"
+    # Whether an action is a share of a range that the model derives, so that one policy can act on
+    # instances whose ranges differ.
+    _relative_actions: ClassVar[bool] = False
 
     def __init__(self, params: P, actions: str | None = None) -> None:
         self.params = params
@@ -231,6 +258,15 @@ class Model(ABC, Generic[P]):
         return self
 
     @property
+    def _instances(self) -> Sequence[Model[Any]]:
+        """The models that an episode may be of. Only a transfer task has more than itself."""
+        return [self]
+
+    def _instance_numbers(self, rows: np.ndarray) -> np.ndarray:
+        """The place in `_instances` of each of these whole state rows."""
+        return np.zeros(len(rows), dtype=np.int64)
+
+    @property
     def _block_entries(self) -> int:
         """The most numbers to ask of one `draw`. Changing it changes seeded episodes."""
         return 2**16
@@ -293,8 +329,18 @@ def is_continuing(model: Model[Any]) -> bool:
 
 
 def discount_of(model: Model[Any]) -> float:
-    """The discount that the objective applies to the rewards as the environment gives them."""
-    return float(model.params.discount) if model.criterion == "discounted" else 1.0
+    """The discount that the objective applies to rewards; of several instances, the largest."""
+    if model.criterion != "discounted":
+        return 1.0
+    return max(float(instance.params.discount) for instance in model._instances)
+
+
+def step_weights(model: Model[Any], step: int, rows: np.ndarray) -> np.ndarray | float:
+    """The discount on a step, counted from 0, of the episodes that are in these state rows."""
+    if model.criterion != "discounted":
+        return 1.0
+    discounts = np.array([instance.params.discount for instance in model._instances], dtype=float)
+    return (discounts**step)[model._instance_numbers(rows)]
 
 
 def unwrap(env: Any) -> Any:

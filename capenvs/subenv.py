@@ -24,6 +24,7 @@ class SubEnv:
     metadata = METADATA
 
     def __init__(self, envs: CapacityVectorEnv, row: int) -> None:
+        self.metadata = dict(METADATA)
         self._envs, self._row = envs, row
         self.observation_space = envs.single_observation_space
         self.action_space = envs.single_action_space

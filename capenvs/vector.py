@@ -47,7 +47,7 @@ class CapacityVectorEnv(Interface, VectorEnv):
             names = [mode.value for mode in AutoresetMode]
             autoreset_mode = AutoresetMode(choose("autoreset_mode", autoreset_mode, names))
         self.autoreset_mode = autoreset_mode
-        self.metadata = METADATA | {"autoreset_mode": autoreset_mode}
+        self.metadata["autoreset_mode"] = autoreset_mode
         self.single_observation_space = self.view.space()
         self.single_action_space = self.model.make_action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)

@@ -51,6 +51,8 @@ NAMES = [
     ("numba.core.cpu:CPUTargetOptions", "_nrt"),
     ("numba.core.cpu:CPUTargetOptions", "forceinline"),
     ("numba.core.types:ExternalFunction", "__init__", "self", "symbol", "sig"),
+    ("numba.core.targetconfig:ConfigStack", "top_or_none"),
+    (dispatcher, "targetoptions"),
     ("numba:config", "DISABLE_JIT"),
     (dispatcher, "compile", "sig"),
     (dispatcher, "_cache.flush"),

@@ -12,9 +12,8 @@ from capenvs.engine.special import gammainc, gammaincc, ndtr
 
 DEMAND_KINDS = ("gamma", "poisson", "normal")
 GAMMA, POISSON, NORMAL = range(3)
-# The state's row. The belief has an entry for each type, so the places of later fields vary with
-# the parameters, and the rules hold them.
-PERIOD, POSITION, ADJUSTMENTS, RUNNING_SUM, MEAN_DEMAND, LAST_DEMAND, BELIEF = range(7)
+# The state's row. The places of the later fields vary with the parameters, so the rules hold them.
+PERIOD, POSITION, ADJUSTMENTS, RUNNING_SUM, MEAN_DEMAND, LAST_DEMAND = range(6)
 # The chance's row: the hidden type, then each period's demand.
 HIDDEN_TYPE, DEMANDS = range(2)
 MARGIN, OUTSOURCING, OVERHEAD, ADJUSTMENT = range(4)
@@ -60,8 +59,8 @@ class Rules(NamedTuple):
     first_cell: float
     cells_per_unit: float
     # Places in the state's row. The last two exist only with a limit on cuts, and with censoring.
+    belief_at: int
     pipeline_at: int
-    pipeline_end: int
     installed_at: int
     sold_out_at: int
 
@@ -70,10 +69,10 @@ class Rules(NamedTuple):
 def start(rules: Rules, state: np.ndarray, chance: np.ndarray) -> None:
     state[PERIOD] = 1
     state[POSITION] = rules.initial_capacity
-    state[rules.pipeline_at : rules.pipeline_end] = rules.initial_capacity
+    state[_pipeline(rules)] = rules.initial_capacity
     if rules.limit_contraction:
         state[rules.installed_at] = rules.initial_capacity
-    set_belief(state[BELIEF : rules.pipeline_at], rules.offsets[0], rules.slopes, 0.0)
+    set_belief(state[_belief(rules)], rules.offsets[0], rules.slopes, 0.0)
 
 
 @kernel
@@ -81,7 +80,7 @@ def step(
     rules: Rules, state: np.ndarray, action: np.ndarray, chance: np.ndarray, items: np.ndarray
 ) -> bool:
     now, position = int(state[PERIOD]) - 1, state[POSITION]
-    pipeline, demands = state[rules.pipeline_at : rules.pipeline_end], chance[DEMANDS:]
+    pipeline, demands = state[_pipeline(rules)], chance[DEMANDS:]
 
     # 1. Stay put or move the capacity position.
     target = _target(rules, now, position, action)
@@ -115,7 +114,7 @@ def step(
         _update_censored_belief(rules, state, now, draw, capacity)
     else:
         state[RUNNING_SUM] += _evidence(rules, draw, season)
-        belief = state[BELIEF : rules.pipeline_at]
+        belief = state[_belief(rules)]
         set_belief(belief, rules.offsets[now + 1], rules.slopes, state[RUNNING_SUM])
     return done
 
@@ -126,8 +125,8 @@ def expect(
 ) -> tuple[float, float]:
     now, position, target = int(before[PERIOD]) - 1, before[POSITION], after[POSITION]
     done = _ends(rules, now, position, target)
-    belief = before[BELIEF : rules.pipeline_at]
-    pipeline = before[rules.pipeline_at : rules.pipeline_end]
+    belief = before[_belief(rules)]
+    pipeline = before[_pipeline(rules)]
     mean = -_adjustment_cost(rules, position, target, before[ADJUSTMENTS])
     center = profit = baseline = 0.0
     last_season = last_capacity = -1.0
@@ -176,9 +175,20 @@ def repair(rules: Rules, state: np.ndarray, action: np.ndarray) -> bool:
 
 @kernel
 def mask(rules: Rules, state: np.ndarray, allowed: np.ndarray) -> None:
-    least = _lowest_allowed(rules, state)
-    for level in range(len(rules.levels)):
-        allowed[1 + level] = rules.levels[level] >= least - rules.resolution
+    if rules.limit_contraction:
+        least = _lowest_allowed(rules, state)
+        for level in range(len(rules.levels)):
+            allowed[1 + level] = rules.levels[level] >= least - rules.resolution
+
+
+@kernel
+def _belief(rules: Rules) -> slice:
+    return slice(rules.belief_at, rules.belief_at + len(rules.means))
+
+
+@kernel
+def _pipeline(rules: Rules) -> slice:
+    return slice(rules.pipeline_at, rules.pipeline_at + rules.longest_lead)
 
 
 @kernel
@@ -269,7 +279,7 @@ def _evidence(rules: Rules, draw: float, season: float) -> float:
 def _update_censored_belief(
     rules: Rules, state: np.ndarray, now: int, draw: float, capacity: float
 ) -> None:
-    belief, season = state[BELIEF : rules.pipeline_at], rules.seasons[now]
+    belief, season = state[_belief(rules)], rules.seasons[now]
     # Rounding in the pipeline must not raise a whole-number capacity to the next integer.
     limit = np.ceil(capacity - 1e-9) if rules.demand_kind == POISSON else capacity
     sold_out = _sales(rules, draw, limit) >= limit

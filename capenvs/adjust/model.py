@@ -107,7 +107,9 @@ class Adjust(Model[AdjustParams]):
     Censored demand needs discrete actions and at most three types in the prior, unless there is
     nothing to learn. It is solved on a grid of beliefs. `upper` follows from the value's
     convexity, and `lower` is the exact return of a policy, so the optimum provably lies between.
-    The grid is refined for a few seconds at most: on `ford` the error is 5e-6 to 1e-4 of the value.
+    The grid is refined for a few seconds at most: on `ford` the error is 3e-6 to 1e-4 of the value,
+    and on the suite's tasks up to 3e-4. Regrets are interpolated on that grid, so a poor policy's
+    value can be off by a few times `error`.
 
     Other combinations are refused, and graded against a bound. Where the pipeline is continuous
     or large, the bounds are looser: they drop the limit on cuts, and with two lead times they also
@@ -309,8 +311,8 @@ class Adjust(Model[AdjustParams]):
             excess_cubics=np.empty((0, 0, 4)),
             first_cell=0.0,
             cells_per_unit=0.0,
+            belief_at=self.places["belief"],
             pipeline_at=self.places["pipeline"],
-            pipeline_end=self.places["pipeline"] + max(self.lead_times),
             installed_at=self.places.get("installed", -1),
             sold_out_at=self.places.get("sold_out", -1),
         )

@@ -6,6 +6,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.core.errors import NumbaError
 
 from capenvs.actions import choices, invalid, mask_size
 from capenvs.common.limits import check_limit
@@ -140,7 +141,11 @@ class Batch:
         # Working out the types takes longer than a short episode, so a model's batches share that.
         known, realized = self.model._entry_points, self.arrays.reward_mode == REALIZED
         if realized not in known:
-            known[realized] = _entry_points(self.model, self.arrays)
+            try:
+                known[realized] = _entry_points(self.model, self.arrays)
+            except NumbaError as error:
+                error.add_note("For a short report of this mistake, run capenvs.check_model(env).")
+                raise
         bind, restart, advance = known[realized]
         handle = bind(self.model.rules, self.arrays)
         self._restart = restart

@@ -9,10 +9,10 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import register_jitable
+from numba.extending import is_jitted, overload
 
 from capenvs.engine.cache import OptionalCache
-from capenvs.engine.linking import KernelCompiler
+from capenvs.engine.linking import KernelCompiler, called_from_users_code
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -47,7 +47,22 @@ def kernel(function: F) -> F:
         The same function. Python can still call it, and a debugger can step through it.
     """
     _KERNELS.add(function)
-    return register_jitable(**KERNEL_OPTIONS)(function)
+
+    # Code that counts references and code that does not must never hand each other an array to
+    # keep. So a user's own compiled functions always count, and so does a kernel that they call.
+    @overload(function, jit_options=KERNEL_OPTIONS, strict=False)
+    def uncounted(*_: Any, **__: Any) -> F | None:
+        if called_from_users_code():
+            return None
+        for helper in filter(is_jitted, _named_in(function)):
+            helper.targetoptions.setdefault("_nrt", True)  # Or it would inherit our False.
+        return function
+
+    @overload(function, jit_options={"error_model": "numpy"}, strict=False)
+    def counted(*_: Any, **__: Any) -> F | None:
+        return function if called_from_users_code() else None
+
+    return function
 
 
 def compiled(
@@ -73,6 +88,15 @@ def compiled(
     return dispatcher
 
 
+def _named_in(function: Callable[..., Any]) -> list[Any]:
+    """What a function refers to: globals, free variables, and attributes of those modules."""
+    names = function.__code__.co_names
+    named: list[Any] = [function.__globals__.get(name) for name in names]
+    named += [cell.cell_contents for cell in function.__closure__ or ()]
+    modules = [value for value in named if inspect.ismodule(value)]
+    return named + [vars(module).get(name) for module in modules for name in names]
+
+
 def reachable(functions: Iterable[Callable[..., Any]]) -> set[Callable[..., Any]]:
     """These functions, and every kernel or compiled function that they call."""
     found, pending = set(), list(functions)
@@ -80,13 +104,9 @@ def reachable(functions: Iterable[Callable[..., Any]]) -> set[Callable[..., Any]
         function = pending.pop()
         if function not in found:
             found.add(function)
-            names = function.__code__.co_names
-            named: list[Any] = [function.__globals__.get(name) for name in names]
-            named += [cell.cell_contents for cell in function.__closure__ or ()]
-            modules = [value for value in named if inspect.ismodule(value)]
-            named += [vars(module).get(name) for module in modules for name in names]
+            named = _named_in(function)
             pending += [f for f in named if inspect.isfunction(f) and f in _KERNELS]
-            pending += [f.py_func for f in named if numba.extending.is_jitted(f)]
+            pending += [f.py_func for f in named if is_jitted(f)]
     return found
 
 

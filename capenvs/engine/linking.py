@@ -11,7 +11,14 @@ import llvmlite.binding as llvm
 from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.targetconfig import ConfigStack
 from numba.extending import models, register_model
+
+
+def called_from_users_code() -> bool:
+    """Whether the function being compiled is a user's own. All of ours go without a C wrapper."""
+    caller = ConfigStack.top_or_none()
+    return caller is not None and caller.nrt and not caller.no_cfunc_wrapper
 
 
 class _Library(JITCodeLibrary):

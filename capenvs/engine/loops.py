@@ -38,7 +38,10 @@ class Arrays(NamedTuple):
 
 @structref.register
 class _HandleType(types.StructRef):
-    pass
+    @property
+    def key(self) -> Any:
+        """numba's own is the name, which the rules of a reloaded model share with the old ones."""
+        return tuple(self.field_dict.items())
 
 
 class Handle(structref.StructRefProxy):

@@ -42,7 +42,7 @@ def start(rules: Rules, state: np.ndarray, chance: np.ndarray) -> None:
     for signal in range(rules.signals):
         state[rules.signals_at + signal] = chance[SIGNALS + signal]
         state[MEAN_SIGNAL] += chance[SIGNALS + signal] / rules.signals
-    belief = state[BELIEF : rules.signals_at]
+    belief = state[BELIEF : BELIEF + len(rules.belief_slopes)]
     set_belief(belief, rules.belief_offsets, rules.belief_slopes, state[MEAN_SIGNAL])
 
 

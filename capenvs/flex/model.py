@@ -116,6 +116,7 @@ class FlexInvest(Model[FlexParams]):
     }
     kernels = Kernels(dynamics.start, dynamics.step, dynamics.expect)
     size_keywords = "grid_size, signals or the number of regimes"
+    _relative_actions = True
 
     @property
     def max_steps(self) -> int:

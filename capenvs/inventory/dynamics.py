@@ -164,4 +164,5 @@ def _mean_cost(costs: np.ndarray, holding_cost: float, stock: float) -> float:
 @kernel
 def _update_belief(rules: LearningRules, state: np.ndarray) -> None:
     offsets = rules.belief_offsets[int(state[PERIOD]) - 1]
-    set_belief(state[rules.belief :], offsets, rules.log_means, state[rules.running_sum])
+    belief = state[rules.belief : rules.belief + len(rules.log_means)]
+    set_belief(belief, offsets, rules.log_means, state[rules.running_sum])

@@ -234,4 +234,5 @@ def _book_value(rules: Rules, t: int, capacity: float, inventory: float) -> floa
 
 @kernel
 def _update_belief(rules: Rules, state: np.ndarray, seen: int) -> None:
-    set_belief(state[BELIEF:], rules.belief_offsets[seen], rules.log_means, state[RUNNING_SUM])
+    belief = state[BELIEF : BELIEF + len(rules.log_means)]
+    set_belief(belief, rules.belief_offsets[seen], rules.log_means, state[RUNNING_SUM])

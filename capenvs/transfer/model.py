@@ -14,6 +14,8 @@ from capenvs.model import Model
 from capenvs.transfer import dynamics
 from capenvs.transfer.params import Range, TransferParams, with_ranges
 
+_MEANING = "the meaning of the actions"
+
 
 class Transfer(Model[TransferParams]):
     """## Transfer
@@ -40,6 +42,15 @@ class Transfer(Model[TransferParams]):
     def instances(self) -> Sequence[Model[Any]]:
         """The training instances, then the unseen ones inside the ranges, then those beyond."""
         return self._pool.instances
+
+    _instances = instances
+
+    def _instance_numbers(self, rows: np.ndarray) -> np.ndarray:
+        return rows[:, self.places["instance"]].astype(np.int64) - 1
+
+    @cached_property
+    def masked(self) -> bool:
+        return any(instance.masked for instance in self.instances)
 
     @cached_property
     def _pool(self) -> "_Pool":
@@ -132,10 +143,10 @@ class Transfer(Model[TransferParams]):
         return self.instances[0].make_action_space()
 
     def decode(self, action: np.ndarray) -> dict[str, Any]:
-        return self.instances[0].decode(action)
+        return self._pool.common_decoder().decode(action)
 
     def encode(self, *args: Any, **decision: Any) -> Any:
-        return self.instances[0].encode(*args, **decision)
+        return self._pool.common_decoder().encode(*args, **decision)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (self.base, self.params, self.actions)
@@ -148,8 +159,11 @@ class _Pool:
         self.ranges = params.ranges
         self.instances = [base(one, actions) for group in params.groups() for one in group]
         default, models = base(params.shared(), actions), self.instances
-        if not all(_shape_of(model) == _shape_of(default) for model in models):
-            raise self._misfit("the episode's length, the observation's size or the actions")
+        shapes, usual = list(map(_shape_of, models)), _shape_of(default)
+        differing = [part for part in usual if any(shape[part] != usual[part] for shape in shapes)]
+        self._decode_alike = _MEANING not in differing
+        if differing and not (differing == [_MEANING] and base._relative_actions):
+            raise self._misfit(differing[0])
         try:
             self.stacked = dynamics.stack([model.rules for model in models])
         except ValueError as name:
@@ -177,6 +191,15 @@ class _Pool:
         first = next(draws)
         return all(np.array_equal(first, other) for other in draws)
 
+    def common_decoder(self) -> Model[Any]:
+        """An instance that reads actions as all of them do."""
+        if not self._decode_alike:
+            raise ValueError(
+                "An action stands for a different amount in each instance of these ranges. Reset "
+                "a single environment first: it reads actions as its episode's instance does."
+            )
+        return self.instances[0]
+
     def _misfit(self, what: str) -> ValueError:
         keywords = ", ".join(span.keyword for span in self.ranges)
         return ValueError(
@@ -185,13 +208,17 @@ class _Pool:
         )
 
 
-def _shape_of(model: Model[Any]) -> tuple[Any, ...]:
+def _shape_of(model: Model[Any]) -> dict[str, Any]:
     """What one policy needs to be the same in order to act on two instances."""
     space = model.action_space
     ends = [np.zeros(space.shape or 1), np.ones(space.shape or 1) * getattr(space, "high", 0)]
     ends.append(np.atleast_1d(getattr(space, "nvec", getattr(space, "n", 1)) - 1) + ends[0])
-    layout = [(field.name, field.width, field.shown) for field in model.fields]
-    return model.max_steps, model.chance_size, layout, space, repr(list(map(model.decode, ends)))
+    return {
+        "the episode's length": (model.max_steps, model.chance_size),
+        "the observation's size": [(f.name, f.width, f.shown) for f in model.fields],
+        "the number of the actions": space,
+        _MEANING: repr(list(map(model.decode, ends))),
+    }
 
 
 def _covering(fields: Sequence[Field]) -> Field:

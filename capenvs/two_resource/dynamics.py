@@ -11,7 +11,7 @@ from capenvs.two_resource.profit import Market, expected_profit
 
 # Where each field begins in the state's row.
 DECIDED, BELIEF, SAMPLE_MEAN, SAMPLE_STD, PAST_DEMANDS = 0, 1, 5, 7, 9
-LOCATIONS, SCALES = 0, 2  # Within the belief. Each is a pair, by service.
+LOCATIONS, SCALES, BELIEF_WIDTH = 0, 2, 4  # Within the belief. Each is a pair, by service.
 # An episode's random draws: pairs of true means, true standard deviations and demands, then the
 # sample of each service.
 TRUE_MEANS, TRUE_STDS, DEMANDS, SAMPLES = 0, 2, 4, 6
@@ -32,7 +32,7 @@ class Rules(NamedTuple):
 
 @kernel
 def start(rules: Rules, state: np.ndarray, chance: np.ndarray) -> None:
-    belief = state[BELIEF:SAMPLE_MEAN]
+    belief = state[BELIEF : BELIEF + BELIEF_WIDTH]
     for service in range(2):
         prior = rules.priors[service]
         # Welford's running mean and sum of squared deviations.
@@ -75,7 +75,7 @@ def expect(
     rules: Rules, before: np.ndarray, action: np.ndarray, after: np.ndarray
 ) -> tuple[float, float]:
     """The expected profit, and that of two newsvendors, which the centered reward subtracts."""
-    belief = before[BELIEF:SAMPLE_MEAN]
+    belief = before[BELIEF : BELIEF + BELIEF_WIDTH]
     bought = expected_profit(
         rules.market, belief, _capacity(rules, action, 0), _capacity(rules, action, 1)
     )

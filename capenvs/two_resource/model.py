@@ -116,6 +116,7 @@ class TwoResource(Model[TwoResourceParams]):
     }
     kernels = Kernels(dynamics.start, dynamics.step, dynamics.expect)
     size_keywords = "samples"
+    _relative_actions = True
 
     @property
     def max_steps(self) -> int:

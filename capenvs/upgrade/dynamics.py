@@ -225,14 +225,14 @@ def _await_purchase(rules: Rules, state: np.ndarray) -> None:
 
 @kernel
 def _update_belief(rules: Rules, state: np.ndarray, seen: int) -> None:
-    belief = state[rules.belief_at :]
+    belief = state[rules.belief_at : rules.belief_at + len(rules.log_regimes)]
     set_belief(belief, rules.log_offsets[seen], rules.log_regimes, state[TOTAL_DEMAND])
 
 
 @kernel
 def _stock_value(rules: Rules, state: np.ndarray, kind: int, units: float) -> float:
     """What these units are expected to add by serving their own class alone, under the belief."""
-    belief = state[rules.belief_at :]
+    belief = state[rules.belief_at : rules.belief_at + len(rules.log_regimes)]
     seen, column = int(state[PERIOD]), min(int(units), rules.stock_values.shape[3] - 1)
     value = 0.0
     for regime in range(len(belief)):

@@ -123,3 +123,22 @@ def test_special_functions_agree_with_and_without_scipys_exports(name, arity, mo
         fallback = values(special._bind(name, arity))
     special._bind(name, arity)  # Later tests get the native function again.
     np.testing.assert_allclose(fallback, expected, rtol=1e-14)
+
+
+def test_a_users_compiled_helper_is_unharmed_by_a_kernel_that_calls_it():
+    @kernel
+    def passed_on(row):
+        return row
+
+    helper = numba.njit(lambda row: passed_on(row))
+    first = kernel(lambda row: helper(row)[0])
+    assert numba.njit(lambda row: first(row), no_cfunc_wrapper=True)(np.ones(4)) == 1
+
+    @numba.njit
+    def other():
+        kept = helper(np.ones(4))
+        # If the helper did not count its reference, `kept` is freed, and this takes its place.
+        later = np.full(4, 7.0)
+        return kept.sum() + 0 * later[0]
+
+    assert other() == 4

@@ -2,6 +2,7 @@
 
 import shutil
 
+import gymnasium as gym
 import pytest
 
 from tests.training.cases import ROOT, python
@@ -108,3 +109,17 @@ def test_without_the_compiler_episodes_and_grades_are_the_same():
     """
     plain, compiled = (python("-c", script, NUMBA_DISABLE_JIT=flag).split() for flag in "10")
     assert list(map(float, plain)) == pytest.approx(list(map(float, compiled)), rel=1e-9)
+
+
+def test_no_two_environments_share_their_metadata():
+    first, second = gym.make("Swap-v0"), gym.make("Swap-v0")
+    first.metadata["autoreset_mode"] = "as Gymnasium's vectors wrote it before 1.4"
+    assert "autoreset_mode" not in second.metadata | type(first).metadata
+
+
+@pytest.mark.parametrize("name", ["holding_cost", "reward_mode", "model", "ranges"])
+def test_setting_what_is_fixed_is_refused(name):
+    for env in (gym.make("LostSales-v0").unwrapped, gym.make_vec("LostSales-v0", 2)):
+        with pytest.raises(ValueError, match=f"'{name}' (would have no effect|cannot be set)"):
+            setattr(env, name, 5)
+        env.note = "one's own attributes are welcome"

@@ -3,9 +3,12 @@
 import importlib.util
 import sys
 
+import gymnasium as gym
+import numpy as np
 import pytest
 
 from capenvs.engine.layout import uses
+from capenvs.env import CapacityEnv
 from capenvs.registry import model_class
 from tests.support import every_id
 from tests.training.cases import ROOT
@@ -50,3 +53,26 @@ def test_every_constant_of_our_own_kernels_is_checked(env_id):
     found = uses(model.kernels)
     assert "state" in {use.row for use in found}
     assert [use for use in found if use.name.lower() not in declared[use.row]] == []
+
+
+@pytest.mark.parametrize(
+    ("env_id", "other"),
+    [
+        ("MultiAdjust-v0", "pipeline"),
+        ("Upgrade-v0", "used"),
+        ("LostSalesLearning-v0", "last_demand"),
+    ],
+)
+def test_a_field_whose_place_is_in_the_rules_can_move(env_id, other):
+    class Swapped(model_class(env_id)):
+        def make_fields(self):
+            fields = super().make_fields()
+            one, two = ([field.name for field in fields].index(name) for name in ("belief", other))
+            fields[one], fields[two] = fields[two], fields[one]
+            return fields
+
+    described = []
+    for env in (gym.make(env_id), CapacityEnv(Swapped)):
+        env.reset(seed=0)
+        described.append(env.describe(env.step(0 * env.action_space.sample())[0]))
+    np.testing.assert_equal(*described)
