@@ -71,7 +71,7 @@ def _solve_on(grid: type[SimplexGrid], model: Adjust) -> Rule:
     pipelines = _pipelines(model, (fineness + 1) ** (len(types) - 1), 12 * _CELLS)
     beyond_demand = model.demand.extremes(TAIL, model.demand.means)[1].max()
     limits = np.full(len(pipelines.installed), beyond_demand)
-    beliefs = grid(model.demand, types, limits, fineness, _CELLS)
+    beliefs = grid(model.demand, np.array(model.params.prior), limits, fineness, _CELLS)
     return PipelineSolution(model, beliefs, pipelines).act
 
 

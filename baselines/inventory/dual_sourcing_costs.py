@@ -15,8 +15,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
+from baselines.inventory.search import descend
 from capenvs.inventory.model import DualSourcing
-from exact.solution import check_size
+from exact.solution import TooLargeError, check_size
 
 _GRID = 41  # A search tries every value of a parameter that has no more than this many.
 _TOLERANCE = 1e-11
@@ -129,6 +130,7 @@ def best_single_source(model: DualSourcing, regular: bool) -> Tuned:
     return Tuned(cost, -math.inf, level, largest) if regular else Tuned(cost, level, -math.inf, 0)
 
 
+@lru_cache(maxsize=4096)
 def with_gap(model: DualSourcing, gap: int, cap: int) -> Tuned:
     """The best capped dual-index policy whose regular level is `gap` above the expedited one."""
     cost, level = math.inf, model.params.max_demand
@@ -143,18 +145,28 @@ def _widest_gap(model: DualSourcing) -> int:
     return (model.params.lead_time + 1) * model.params.max_demand
 
 
-def _check_search(model: DualSourcing, cap: int, caps: int) -> None:
-    """Refuse at once a search over the gap, for so many caps, that would take too long."""
-    params, gaps = model.params, _widest_gap(model)
-    states = gaps * (cap + 1) ** (params.lead_time - 1)
-    work = 50 * states * params.max_demand * min(gaps, 2 * _GRID) * min(caps, 2 * _GRID)
+def _check_search(model: DualSourcing, cap: int, policies: int) -> None:
+    """Refuse at once a search through so many policies, if it would take too long."""
+    params = model.params
+    states = _widest_gap(model) * (cap + 1) ** (params.lead_time - 1)
+    work = 50 * states * params.max_demand * policies
     check_size(states, memory=0, operations=work, reduce=model.size_keywords)
+
+
+def _gaps_tried(model: DualSourcing) -> int:
+    return min(_widest_gap(model), 2 * _GRID)
 
 
 @lru_cache(maxsize=1024)
 def best_dual_index(model: DualSourcing, cap: int) -> Tuned:
-    _check_search(model, cap, 1)
-    return _search(cache(lambda gap: with_gap(model, gap, cap)), 0, _widest_gap(model))
+    """Under a cap the position can lag far behind its level, so a wider gap may still pay."""
+    _check_search(model, cap, _gaps_tried(model))
+    low, high = 0, _widest_gap(model)
+    while True:
+        best = _search(lambda gap: with_gap(model, gap, cap), low, high)
+        if best.regular_level - best.expedited_level < high:
+            return best
+        low, high = high, 2 * high
 
 
 @lru_cache(maxsize=1024)
@@ -172,9 +184,28 @@ def best_base_surge(model: DualSourcing) -> Tuned:
     return _search(lambda order: with_standing_order(model, order), 0, largest)
 
 
+@lru_cache(maxsize=256)
 def best_capped_dual_index(model: DualSourcing) -> Tuned:
     """A standing order is the limit of an ever wider gap, so it is a candidate too."""
     largest = min(model.params.max_demand, model.max_regular)
-    _check_search(model, largest, largest)
-    capped = _search(lambda cap: best_dual_index(model, cap), 0, largest)
+    try:
+        _check_search(model, largest, _gaps_tried(model) * min(largest, 2 * _GRID))
+    except TooLargeError:
+        capped = _descend_from_the_mean(model, largest)
+    else:
+        capped = _search(lambda cap: best_dual_index(model, cap), 0, largest)
     return min(capped, best_base_surge(model))
+
+
+def _descend_from_the_mean(model: DualSourcing, largest: int) -> Tuned:
+    """Where there are too many to try: a cap and a gap that no neighboring pair improves on."""
+    most = model.params.max_demand
+    first, gaps = min(most // 2 + 1, largest), [_widest_gap(model) // 2]
+    _check_search(model, first, _GRID)
+
+    @cache
+    def tuned(cap: int) -> Tuned:
+        gaps.append(descend(lambda gap: with_gap(model, gap, cap).cost, gaps[-1], 0, math.inf))
+        return with_gap(model, gaps[-1], cap)
+
+    return tuned(descend(lambda cap: tuned(cap).cost, first, 0, largest))

@@ -177,7 +177,10 @@ _DUAL_SOURCING = (
         dual_index,
     ),
     Heuristic(
-        "capped-dual-index", "Dual index, with a regular order of at most `cap`.", capped_dual_index
+        "capped-dual-index",
+        "Dual index, with a regular order of at most `cap`. On a large instance its parameters are "
+        "a local optimum.",
+        capped_dual_index,
     ),
     Heuristic(
         "tailored-base-surge",

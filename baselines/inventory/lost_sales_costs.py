@@ -1,18 +1,18 @@
 """The exact average costs of the lost-sales heuristics, and their best parameters."""
 
 import math
-from collections.abc import Callable
 from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from baselines.inventory.search import descend
 from capenvs.inventory.model import LostSales
 from exact.inventory.lost_sales import order_limits
 from exact.inventory.region import BEST, Region
 from exact.solution import check_size
 
-_TOLERANCE = 1e-8  # The relative error of a cost. A search ignores gains of ten times this or less.
+_TOLERANCE = 1e-8  # The relative error of a cost.
 
 
 class Tuned(NamedTuple):
@@ -21,21 +21,6 @@ class Tuned(NamedTuple):
     cost: float
     level: int
     cap: int
-
-
-def _descend(cost: Callable[[int], float], start: int, low: int, high: float) -> int:
-    """A whole number from `low` to `high` that costs no more than its neighbors."""
-    best = int(min(max(start, low), high))
-    step, direction, misses = max(best // 32, 1), 1, 0
-    while step:
-        trial = best + direction * step
-        if low <= trial <= high and cost(best) * (1 - 10 * _TOLERANCE) > cost(trial):
-            best, misses = trial, 1
-        elif misses:
-            step, misses = step // 2, 0
-        else:
-            direction, misses = -direction, 1
-    return best
 
 
 def constant_order_cost(model: LostSales, order: int, ceiling: float = math.inf) -> float:
@@ -63,7 +48,7 @@ def best_constant_order(model: LostSales) -> int:
     """The cost is convex in the order."""
     ceiling = constant_order_cost(model, 0)
     cost = cache(lambda order: constant_order_cost(model, order, ceiling))
-    return _descend(cost, int(0.8 * model.params.mean), 0, model.max_order)
+    return descend(cost, int(0.8 * model.params.mean), 0, model.max_order)
 
 
 def capped_cost(model: LostSales, level: int, cap: int, ceiling: float = math.inf) -> float:
@@ -87,7 +72,7 @@ def best_level(model: LostSales, cap: int) -> Tuned:
     periods = params.lead_time + 1
     holding = periods * params.holding_cost
     guess = model.demand.quantile(holding / (holding + params.shortage_cost), periods)
-    level = _descend(cost, guess, 0, math.inf)
+    level = descend(cost, guess, 0, math.inf)
     return Tuned(cost(level), level, cap)
 
 
@@ -103,7 +88,7 @@ def best_capped(model: LostSales, level: int | None = None) -> Tuned:
 
     # Not from the mean: with dear shortages such a cap needs a huge level, which is slow to find.
     guess = round((model.params.mean + model.fractile(1)) / 2)
-    return tuned(_descend(lambda cap: tuned(cap).cost, guess, 1, model.max_order))
+    return tuned(descend(lambda cap: tuned(cap).cost, guess, 1, model.max_order))
 
 
 @lru_cache(maxsize=4)

@@ -32,10 +32,9 @@ class CensoredSolution(PipelineSolution):
     grid: SimplexGrid
 
     def __init__(self, model: Adjust, pipelines: Pipelines, fineness: int) -> None:
-        types = np.flatnonzero(model.params.prior)
-        cells = _cells(model, fineness)
+        prior, cells = np.array(model.params.prior), _cells(model, fineness)
         super().__init__(
-            model, SimplexGrid(model.demand, types, pipelines.installed, fineness, cells), pipelines
+            model, SimplexGrid(model.demand, prior, pipelines.installed, fineness, cells), pipelines
         )
         upper, lower = self.value, pipelines.committed + self._lower_bound()
         rounding = 1e-12 * money_scale(model) + 10 * self._tie

@@ -36,18 +36,39 @@ def _tails(demand: Demand, means: np.ndarray, edges: np.ndarray) -> tuple[np.nda
     return special.ndtr(z), special.ndtr(-z)
 
 
-def _edges(demand: Demand, means: np.ndarray, limits: np.ndarray, cells: int) -> np.ndarray:
-    """About `cells` edges where demand is likely, and every limit, up to the highest limit."""
-    low, high = demand.extremes(1e-5, means)
+def _masses(demand: Demand, means: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """The probability of each cell between these edges, by cell and type."""
+    below, above = _tails(demand, means, edges)
+    return np.where(below[1:] < 0.5, np.diff(below, axis=0), -np.diff(above, axis=0)).clip(0)
+
+
+def _edges(
+    demand: Demand, period: int, types: np.ndarray, limits: np.ndarray, cells: int
+) -> np.ndarray:
+    """About `cells` edges where demand tells the types apart, and every limit, up to the highest.
+
+    A cell loses in proportion to its mass, to the doubt that it leaves, and to the square of the
+    evidence that it spans. The total is least when all cells have the same cube root of that.
+    """
+    means = demand.means[period, types]
+    low, high = demand.extremes(1e-7, means)
     if demand.kind == "gamma":
-        by_type = np.geomspace(np.maximum(low, 1e-300), np.maximum(high, 1e-300), cells)
+        fine = np.geomspace(np.maximum(low, 1e-300), np.maximum(high, 1e-300), 8 * cells)
     else:
-        by_type = np.linspace(low, high, cells)
-    edges = np.sort(by_type.ravel())[:: len(means)]
-    edges = np.ceil(edges) if demand.kind == "poisson" else edges
+        fine = np.linspace(low, high, 8 * cells)
     # At 0 the evidence of normal demand turns from falling to rising.
-    lowest = [-np.inf, 0] if demand.kind == "normal" else [0]
-    return np.unique(np.concatenate([lowest, edges[edges < limits[-1]], limits]))
+    fixed = np.append([-np.inf, 0] if demand.kind == "normal" else [0], limits)
+    fine = np.union1d(fixed, (np.ceil(fine) if demand.kind == "poisson" else fine).ravel())
+    fine = fine[fine <= limits[-1]]
+    if len(fine) <= cells:
+        return fine
+    masses = _masses(demand, means, fine)[:, :, None] + 1e-300
+    doubt = 1 / (1 / masses + 1 / masses.transpose(0, 2, 1))
+    slopes = np.subtract.outer(demand.slopes[types], demand.slopes[types])
+    spans = np.diff(demand.evidence(fine, demand.seasons[period]).clip(-1e100, 1e100))
+    losses = (doubt * np.minimum(abs(spans[:, None, None] * slopes), 1) ** 2).sum(axis=(1, 2))
+    total = np.append(0, np.cbrt(losses).cumsum())
+    return np.union1d(fixed, fine[np.searchsorted(total, np.linspace(0, total[-1], cells))])
 
 
 def _split(masses: np.ndarray, log_ratios: np.ndarray) -> np.ndarray:
@@ -82,9 +103,8 @@ def censored_outcomes(
     means, whole = demand.means[period, types], demand.kind == "poisson"
     # Rounding may have left capacities a hair out of order, or above a whole number.
     limits = np.maximum.accumulate(np.ceil(capacities - 1e-9) + 0.0 if whole else capacities)
-    edges = _edges(demand, means, np.unique(limits), cells)
-    below, above = _tails(demand, means, edges)
-    masses = np.where(below[1:] < 0.5, np.diff(below, axis=0), -np.diff(above, axis=0)).clip(0)
+    edges = _edges(demand, period, types, np.unique(limits), cells)
+    masses, above = _masses(demand, means, edges), _tails(demand, means, edges)[1]
     first = np.searchsorted(limits, edges)
     seen = np.column_stack([first[1:], np.full(len(masses), len(limits))])
     sold_out = np.column_stack([first, np.searchsorted(limits, edges, side="right")])

@@ -2,7 +2,8 @@
 
 A belief has two coordinates: the lowest of three types' share, and the highest type's share of the
 other two. It is linear in each, so bilinear weights write it as a mixture of four grid beliefs.
-Knots crowd towards 0 and 1, where learning takes most beliefs.
+Knots crowd towards 0 and 1, where learning takes most beliefs. The prior is on the grid, since a
+firm without capacity learns nothing, and would meet the same error there in every period.
 """
 
 import math
@@ -29,6 +30,8 @@ def _between(share: float, knots: np.ndarray) -> tuple[int, float]:
     """The knot below a share, and the weight of the one above."""
     along = math.sqrt(share / 2) if share < 0.5 else 1 - math.sqrt((1 - share) / 2)
     below = min(int(along * (len(knots) - 1)), len(knots) - 2)
+    # The knots of the prior were moved, by less than one interval.
+    below += int(below < len(knots) - 2 and share > knots[below + 1]) - int(share < knots[below])
     return below, (share - knots[below]) / (knots[below + 1] - knots[below])
 
 
@@ -90,16 +93,28 @@ def _rounded(
     return expected
 
 
+def _knots(fineness: int, prior: np.ndarray) -> np.ndarray:
+    """Both coordinates' knots, with the nearest inner one moved onto each of the prior's."""
+    even = np.linspace(0, 1, fineness + 1)
+    usual = np.where(even < 0.5, 2 * even**2, 1 - 2 * (1 - even) ** 2)
+    knots = usual.copy()
+    for share in [prior[-1] / prior[-2:].sum(), *prior[:-2]]:
+        nearest = int(abs(usual - share).argmin())
+        if 0 < nearest < fineness:
+            knots[nearest] = share
+    return knots
+
+
 class SimplexGrid:
     """`fineness` intervals in each coordinate. Column k of a table is censored at capacity k."""
 
     def __init__(
-        self, demand: Demand, types: np.ndarray, capacities: np.ndarray, fineness: int, cells: int
+        self, demand: Demand, prior: np.ndarray, capacities: np.ndarray, fineness: int, cells: int
     ) -> None:
+        types = np.flatnonzero(prior)
         self.types = types[np.argsort(demand.means[0, types])]
         self._demand, self._capacities, self._cells = demand, capacities, cells
-        even = np.linspace(0, 1, fineness + 1)
-        self._knots = np.where(even < 0.5, 2 * even**2, 1 - 2 * (1 - even) ** 2)
+        self._knots = _knots(fineness, prior[self.types])
         lowest, highest = np.meshgrid(self._knots[: None if len(types) == 3 else 1], self._knots)
         shares = [lowest, (1 - lowest) * (1 - highest), (1 - lowest) * highest]
         self._points = np.column_stack([share.T.ravel() for share in shares])

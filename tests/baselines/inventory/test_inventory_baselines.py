@@ -250,3 +250,20 @@ def test_the_main_cause_of_regret(env_id, name, options, cause):
 )
 def test_an_exact_grade_gives_the_heuristics_own_cost(model, name, cost):
     assert -baselines.grade(name, model, method="exact").value == pytest.approx(cost(model), 1e-7)
+
+
+def test_the_dual_index_search_goes_on_while_a_wider_gap_pays():
+    keywords = {"holding_cost": 1, "backlog_cost": 95, "expedite_cost": 500, "max_expedited": 4}
+    model = gym.make(DUAL, max_regular=2, **keywords).unwrapped.model
+    assert dual.best_dual_index(model, 2) == (pytest.approx(32.736, abs=1e-3), 3, 38, 2)
+
+
+def test_descent_finds_the_capped_dual_index_that_trying_all_does():
+    model = gym.make(DUAL, preset="wide").unwrapped.model
+    assert dual._descend_from_the_mean(model, 8) == dual.best_capped_dual_index(model)
+
+
+@pytest.mark.slow
+def test_the_scale_task_has_a_capped_dual_index():
+    model = gym.make("DualSourcing-Scale-v0").unwrapped.model
+    assert dual.best_capped_dual_index(model).cost < dual.best_dual_index(model, 17).cost

@@ -57,10 +57,16 @@ def test_drawn_instances(instance):
         assert_sound(*instance, episodes=50)
 
 
+# Nearly all of the mean comes from one demand in millions, so a sample's mean return is far off.
+RARE_BUT_HUGE = pytest.param(
+    {"demand": "gamma", "dispersion": 1e7}, marks=pytest.mark.filterwarnings("ignore:The value,")
+)
+
+
 @pytest.mark.parametrize(
     "keywords",
     [
-        {"demand": "gamma", "dispersion": 1e7},
+        RARE_BUT_HUGE,
         {"demand": "gamma", "dispersion": 1e-4},
         {"demand": "normal", "dispersion": 1e4},
         {"means": (1e9, 1.0001e9, 1.0002e9), "capacity_levels": (1e9, 1.0002e9)},
@@ -78,7 +84,7 @@ def test_chosen_extremes(keywords):
 @pytest.mark.parametrize(
     "keywords",
     [
-        {"demand": "gamma", "dispersion": 1e7},
+        RARE_BUT_HUGE,
         {"demand": "gamma", "dispersion": 1e-4},
         {"demand": "normal", "dispersion": 1e4},
         {"means": (1, 1e3, 1e9), "capacity_levels": (0, 1e3, 1e9)},

@@ -171,3 +171,13 @@ def test_a_combination_beyond_the_solver_is_refused_and_graded_against_a_bound(k
     grade = baselines.grade("static", env, 500)
     assert grade.reference == "full-information"
     assert grade.regret > -4 * grade.stderr
+
+
+def test_a_firm_that_never_learns_is_graded_within_the_error():
+    env = gym.make("MultiAdjust-ExploreEntry-v0", periods=30, capacity_levels=(0, 10, 40)).unwrapped
+    solution = CensoredSolution(env.model, Pipelines(env.model, censoring=True), 20)
+    first = env.describe(env.reset(seed=0)[0][None])
+    states = [first | {"period": np.array([period])} for period in range(1, 31)]
+    regret = sum(solution.regret(state, np.zeros((1, 1)))[0] for state in states)
+    assert regret > 100 * abs(solution.upper - regret)
+    assert solution.value - regret == pytest.approx(0, abs=1.001 * solution.error)
