@@ -13,6 +13,7 @@ from capenvs.registry import register_suite as _register_suite
 from capenvs.tasks import Task, suite, task
 
 if TYPE_CHECKING:
+    from capenvs.checking import check_model
     from capenvs.engine.compilation import kernel
     from capenvs.fields import Field
     from capenvs.model import Kernels, Model, Outcomes
@@ -28,6 +29,7 @@ __all__ = [
     "Outcomes",
     "Parameters",
     "Task",
+    "check_model",
     "ids",
     "kernel",
     "register",
@@ -43,6 +45,7 @@ _LAZY = {
     "Model": "model",
     "Outcomes": "model",
     "Parameters": "parameters",
+    "check_model": "checking",
     "kernel": "engine.compilation",
 }
 

@@ -20,7 +20,7 @@ from capenvs.model import Model, discount_of, is_continuing
 from exact.common.iteration import backward_induction, value_iteration
 from exact.common.progress import progress
 from exact.common.transitions import STEP_OPERATIONS, StateSpace, Transitions, stacked
-from exact.solution import Solution, UnsolvableError, check_size
+from exact.solution import Solution, TooLargeError, UnsolvableError, check_size
 
 _PAIRS = 2**16  # Pairs of a state and an action that are listed at a time.
 # A state read from a float32 observation is at most this far from its own entry in the table.
@@ -49,6 +49,45 @@ def action_rows(model: Model[Any], indices: np.ndarray) -> np.ndarray:
 
 def _shape(model: Model[Any]) -> list[int]:
     return choices(model.action_space).tolist()
+
+
+def _widest_field(model: Model[Any], rows: np.ndarray) -> str:
+    """Which field makes the states so many, in a sentence."""
+    view = model.views["belief"]
+    rows = rows[:: len(rows) // 100_000 + 1]
+    values, beyond = rows[:, view.columns], view.beyond(rows)
+    counts = [len(np.unique(column)) for column in values.T]
+    entry = int(np.lexsort(np.array([counts, beyond.any(axis=0)]))[-1])
+    field, column = view.field_at(entry), values[:, entry]
+    seen = f"has run from {column.min():.6g} to {column.max():.6g}"
+    if beyond[:, entry].any():
+        return (
+            f"The field {field.name!r} seems to grow without bound: it {seen}, outside its range. "
+            "The generic solver lists all that any policy can reach, so cap it in step or repair."
+        )
+    return f"The field {field.name!r} takes the most values, and {seen} so far."
+
+
+class _Layers:
+    """The states by the number of steps that first reach them, to foresee how many there are."""
+
+    def __init__(self, model: Model[Any], first: int) -> None:
+        self.end, self._sizes, self._steps = first, [first], model.max_steps
+        # While no step leads back to an earlier layer, time is part of the state.
+        self._timed = not is_continuing(model)
+
+    def note(self, piece: Transitions) -> None:
+        self._timed &= bool(piece.matrix.indices.min(initial=self.end) >= self.end)
+
+    def advance(self, done: int, known: int) -> None:
+        if done == self.end:
+            self._sizes.append(known - self.end)
+            self.end = known
+
+    def foreseen(self, known: int) -> float:
+        """A cautious count of all states: a quarter of the later steps have as many as this one."""
+        growing = self._timed and self._sizes[-1] == max(self._sizes)
+        return known + growing * self._sizes[-1] * max(self._steps - len(self._sizes), 0) / 4
 
 
 class _Tables:
@@ -86,27 +125,33 @@ class _Tables:
         """Each pair as `state * actions + action`, in rising order, and its transitions."""
         pairs, pieces, done, stored = [], [], 0, 0
         self._check_size(space, 64.0 * self.actions * len(space.blank), self.actions)
+        layers = _Layers(self.model, len(space))
         with progress("Listing states") as report:
             while done < len(space):
-                rows = space.rows[done : done + max(_PAIRS // self.actions, 1)]
+                rows = space.rows[done : min(done + max(_PAIRS // self.actions, 1), layers.end)]
                 owners, indices = feasible_pairs(self.model, rows)
                 pairs.append((done + owners) * self.actions + indices)
                 for _, piece in space.follow(rows, owners, action_rows(self.model, indices)):
                     pieces.append(piece)
+                    layers.note(piece)
                     stored += 24 * piece.matrix.nnz + 56 * len(piece.rewards)
-                    # The states that are waiting will cost about as much as those that are done.
-                    growth = len(space) / (done + len(rows)) if done > 100 else 1
+                    # The states that are to come will cost about as much as those that are done.
+                    growth = layers.foreseen(len(space)) / (done + len(rows)) if done > 100 else 1
                     work = STEP_OPERATIONS * space.steps + 10 * self.actions * done
                     self._check_size(space, growth * stored, growth * (work + 10**6 * len(pairs)))
                 done += len(rows)
+                layers.advance(done, len(space))
                 report(done / len(space))
         return np.concatenate(pairs), stacked(pieces, len(space))
 
     def _check_size(self, space: StateSpace, memory: float, operations: float) -> None:
         memory += len(space) * space.bytes_each
-        check_size(
-            len(space), memory=memory, operations=operations, reduce=self.model.size_keywords
-        )
+        try:
+            check_size(
+                len(space), memory=memory, operations=operations, reduce=self.model.size_keywords
+            )
+        except TooLargeError as refusal:
+            raise TooLargeError(f"{refusal} {_widest_field(self.model, space.rows)}") from None
 
     def _first_best(self, firsts: np.ndarray) -> np.ndarray:
         """In each state, the lowest action among those that only rounding keeps from the best."""

@@ -11,12 +11,11 @@ from capenvs.common.memo import Memo
 from capenvs.engine.compilation import compiled, kernel
 from capenvs.fields import unpack
 from capenvs.model import Kernels, Model, Outcomes, is_continuing
+from capenvs.outcomes import checked_outcomes
 from exact.solution import UnsolvableError
 
 # States that agree to this many parts of each field's scale are one state.
 _RESOLUTION = 2.0**40
-# The most probability that a list of outcomes may leave out.
-_UNLISTED = 1e-7
 _BLOCK = 2**21  # Array entries worked on at a time.
 _SAMPLED_STARTS = 64
 STEP_OPERATIONS = 100  # What a run of `step`, and the search for its result, counts as in a limit.
@@ -241,30 +240,9 @@ class StateSpace:
         """The outcomes as arrays, with a row of probabilities that sum to 1 for each state."""
         if isinstance(outcomes, str):
             raise UnsolvableError(f"This needs a list of a step's outcomes, and {outcomes}.")
-        if not isinstance(outcomes, tuple) or len(outcomes) != 2:
-            raise ValueError(
-                f"{type(self.model).__name__}.{method} gave {outcomes!r:.80}. Return "
-                "capenvs.Outcomes(chance, probabilities)."
-            )
-        name, size = f"{type(self.model).__name__}.{method}", self.model.chance_size
-        chance, probabilities = (np.ascontiguousarray(part, dtype=float) for part in outcomes)
-        shapes = chance.shape[:1], (1, len(chance)), (count, len(chance))
-        if chance.shape[1:] != (size,) or probabilities.shape not in shapes:
-            raise ValueError(
-                f"{name} gave chance of shape {chance.shape} and probabilities of shape "
-                f"{probabilities.shape} for {count} states. Give (outcomes, {size}), and either "
-                f"(outcomes,) or ({count}, outcomes)."
-            )
-        totals = probabilities.sum(axis=-1, keepdims=True)
-        worst = float(totals.flat[abs(totals - 1).argmax()])
-        if not (abs(worst - 1) <= _UNLISTED and probabilities.min() >= 0):
-            raise ValueError(
-                f"{name} gave probabilities from {probabilities.min():.3g} up that sum to "
-                f"{worst:.9g}. Give none below 0, and list outcomes until the sum is within "
-                f"{_UNLISTED:g} of 1."
-            )
-        self.unlisted = max(self.unlisted, abs(worst - 1))
-        return chance, np.broadcast_to(probabilities / totals, (count, len(chance)))
+        chance, probabilities, unlisted = checked_outcomes(self.model, method, outcomes, count)
+        self.unlisted = max(self.unlisted, unlisted)
+        return chance, probabilities
 
     def _first_rows(self) -> tuple[np.ndarray, np.ndarray]:
         model, listed = self.model, self.model.start_outcomes()

@@ -137,3 +137,20 @@ def test_bad_ranges_are_explained(keywords, message):
 def test_ranges_that_change_the_actions_are_refused():
     with pytest.raises(ValueError, match=r"ranges of shortage_cost change .* the actions"):
         gym.make("LostSales-v0", preset="geometric", ranges={"shortage_cost": (2, 30)}, **FEW)
+
+
+def test_a_grade_says_which_instances_it_played():
+    splits = [baselines.grade("optimal", make(), 20, seed).split for seed in (None, 0, "held-out")]
+    assert splits == ["test", "train", "test"]
+    assert baselines.grade("optimal", gym.make("Markdown-v0"), 20).split is None
+
+
+def test_actions_that_span_a_derived_range_span_each_instances_own():
+    env = gym.make("TwoResource-v0", ranges={"prior_mean": ([100, 120], [150, 200])}, **FEW)
+    with pytest.raises(ValueError, match="different amount in each instance"):
+        env.decode_action([0, 0])
+    env.reset(seed=0)
+    bought = env.decode_action([0.5, -0.5])["capacities"]
+    assert env.step([0.5, -0.5])[4]["capacity"] == pytest.approx(-np.dot(bought, (2, 1)))
+    best, naive = (baselines.grade(name, env, 300) for name in ("optimal", "best-naive"))
+    assert_regret_is_the_loss(best, naive, 1e-3)

@@ -185,3 +185,14 @@ def test_probabilities_under_the_prior_in_place_of_the_belief_are_noticed():
 
     with pytest.warns(UserWarning, match="do not earn what the list predicts"):
         exact.solve(Forgetful.build(intercepts=[11, 12, 14], max_capacity=2), method="generic")
+
+
+def test_the_field_that_grows_without_bound_is_named(monkeypatch):
+    monkeypatch.setenv("CAPENVS_MAX_SOLVER_BYTES", "6e7")
+    with pytest.raises(exact.UnsolvableError, match="'stock' seems to grow without bound"):
+        exact.solve(gym.make("LostSales-v0", lead_time=1), method="generic")
+
+
+def test_a_long_horizon_is_refused_after_its_first_steps():
+    with pytest.raises(exact.UnsolvableError, match=r"about \d\.\d+e\+04 states"):
+        exact.solve(gym.make("LostSalesLearning-v0", periods=1000), method="generic")
