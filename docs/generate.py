@@ -14,6 +14,7 @@ import baselines
 import capenvs
 from baselines.family import family_of
 from baselines.grading import pictures
+from baselines.grading.notices import remarks_only
 from baselines.papers import ledger
 from capenvs.model import model_of
 from capenvs.registry import model_class
@@ -70,7 +71,8 @@ def regraded(rows: list[summary.Row]) -> list[summary.Row]:
     renewed = []
     for name, episodes in {row.environment: row.episodes for row in rows}.items():
         for policy in sorted(baselines.names(envs[name])):
-            grade = baselines.grade(policy, envs[name], episodes).to_dict()
+            with remarks_only():
+                grade = baselines.grade(policy, envs[name], episodes).to_dict()
             untrained = dict.fromkeys(["seed", "steps", "seconds"])
             renewed.append(summary.Row(environment=name, policy=policy, **untrained, **grade))
         renewed += [row for row in rows if row.environment == name and row.seed is not None]

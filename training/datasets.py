@@ -16,6 +16,7 @@ import exact
 from baselines.family import naive_names
 from baselines.grading.agents.agent import Agent
 from baselines.grading.grade import grade
+from baselines.grading.notices import remarks_only
 from baselines.grading.reference import EPISODES, SEED
 from baselines.grading.rollout import (
     Decisions,
@@ -170,7 +171,8 @@ def _reference_scores(model: Model[Any], reward: str) -> dict[str, float]:
     except exact.UnsolvableError:
         return {}
     naive = naive_names(model)
-    grades = [grade(name, model, EPISODES, SEED) for name in naive]
+    with remarks_only():
+        grades = [grade(name, model, EPISODES, SEED) for name in naive]
     regrets = [each.regret for each in grades if each.score is not None]
     if not regrets:
         return {}

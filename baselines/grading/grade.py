@@ -6,18 +6,20 @@ exactly the value lost, and it carries none of the noise of demand that all poli
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 
 import exact
+from baselines.grading import cross_check
 from baselines.grading.agents.agent import Agent
+from baselines.grading.agents.recording import Episodes
 from baselines.grading.distribution import expectations
-from baselines.grading.naive import best_naive_regret, exact_naive_regrets, naive_regrets
-from baselines.grading.notices import DriftWarning, warn
+from baselines.grading.naive import exact_naive_regrets, naive_regrets, settled_naive_regrets
+from baselines.grading.notices import GradeWarning, remarks_only, warn
 from baselines.grading.rollout import (
-    USUAL_SEED,
     Seed,
     count_episodes,
     decisions,
@@ -27,6 +29,7 @@ from baselines.grading.rollout import (
     record,
     sample_chance,
 )
+from baselines.grading.settling import LongRun, long_run
 from baselines.grading.tally import Tally, warm_up_of
 from capenvs.common.lookup import choose
 from capenvs.model import Criterion, Model, discount_of
@@ -45,10 +48,11 @@ class Grade:
     Attributes:
         value: The reference value less the regret: the best estimate of the expected return.
         regret: The mean regret of an episode.
-        stderr: Its standard error, which is also that of `value`.
+        stderr: Its standard error, which is also that of `value`. On a transfer task it takes the
+            instances as given.
         gap: The regret as a fraction of the reference value; None if that is zero.
         score: `1 - regret / naive regret`. None if no naive policy loses more than the solver's
-            error, or if episodes were cut short.
+            error, or for the reason in `remark`.
         mean_return: The plain average return, as a cross-check.
         return_stderr: Its standard error.
         infeasible_rate: The share of actions that had to be moved to a feasible one.
@@ -66,6 +70,11 @@ class Grade:
         agreement: The share of decisions that lose nothing.
         criterion: The model's: "total", "average" or "discounted".
         warm_up: The first steps of each episode that a sampled average leaves out.
+        split: On a transfer task, the instances that were played: "train", "inside", "beyond", or
+            "test" for the last two together. Otherwise None.
+        instance_stderr: On a transfer task, the standard error of `regret` as an estimate for new
+            instances drawn in the same way.
+        remark: What the grade's own checks found, if anything. It is given as a warning too.
     """
 
     value: float
@@ -87,6 +96,9 @@ class Grade:
     agreement: float | None = None
     criterion: Criterion = "total"
     warm_up: int = 0
+    split: str | None = None
+    instance_stderr: float | None = None
+    remark: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """All but the arrays by episode, in types that JSON can hold."""
@@ -99,13 +111,16 @@ def grade(
     policy: Any,
     env: Any,
     episodes: int = 10_000,
-    seed: Seed = USUAL_SEED,
+    seed: Seed | None = None,
     *,
     wrappers: bool | None = None,
     deterministic: bool = True,
     method: Literal["sample", "exact"] = "sample",
 ) -> Grade:
     """Grade a policy as a plain loop would play it, from `env.reset(seed=seed)` on.
+
+    The grade checks itself. If its value and its mean return disagree, or if a continuing task has
+    no long-run average under the policy, there is a warning and no score.
 
     Args:
         policy: A built-in policy or its name, an object with Stable-Baselines3's `predict`, a
@@ -114,9 +129,10 @@ def grade(
         env: A capenvs environment, single or vector, inside any Gymnasium or Stable-Baselines3
             wrappers. It is left as it was found, and its normalisers hold their statistics.
         episodes: How many episodes to play.
-        seed: The seed of the episodes, and of any sampling. "held-out" gives episodes that no
-            number gives, from the unseen instances of a transfer task. A task of the suite or of
-            transfer is graded on those, unless you give a seed.
+        seed: The seed of the episodes, and of any sampling. "held-out" uses test episodes that no
+            integer seed can produce. On a transfer task those come from the unseen instances, and
+            an integer's come from the training ones. None means "held-out" on a transfer task or a
+            task of the suite, and 0 elsewhere.
         wrappers: Whether to play through the wrappers. By default it does, or warns of each one
             that it leaves out.
         deterministic: With False, the policy samples its actions.
@@ -134,7 +150,13 @@ def grade(
     agent, episodes = Agent(policy, env, wrappers, deterministic), count_episodes(episodes)
     if choose("method", method, ("sample", "exact")) == "exact":
         return _exact_grade(agent)
-    seed = grading_seed(seed, env)
+    # Nobody expects random play to settle, so only its remark says that it does not.
+    quiet = agent.is_random and agent.model.criterion == "average"
+    with remarks_only() if quiet else nullcontext():
+        return _sampled_grade(agent, episodes, grading_seed(seed, env))
+
+
+def _sampled_grade(agent: Agent, episodes: int, seed: Seed) -> Grade:
     model = model_under(seed, agent.model)
     try:
         solution = exact.solve(model)
@@ -142,37 +164,98 @@ def grade(
         if not solver_of(model).episode_bounds and not exact.bounds(model):
             raise
         solution = None
-    logged = record(agent, episodes, seed)
-    count = episodes if logged is None else len(logged.lengths)
-    with all_cores():
-        tally = Tally.of(model, decisions(agent, logged, episodes, seed), count, solution)
-    if not agent.is_random:
-        _warn_unless_long_enough(model, tally)
+    logs: dict[int, Episodes | None] = {}  # By the length of an episode.
+
+    def play(player: Agent, count: int) -> Tally:
+        logged = logs[player.model.max_steps] = record(player, count, seed)
+        steps = decisions(player, logged, count, seed)
+        with all_cores():
+            count = count if logged is None else len(logged.lengths)
+            return Tally.of(model_under(seed, player.model), steps, count, solution)
+
+    def play_longer(longer: Model[Any], count: int) -> Tally | None:
+        try:
+            return play(agent.lengthened(longer), count)
+        except Exception:  # It was written for episodes of the usual length.
+            return None
+
+    first = play(agent, episodes)
+    run = long_run(agent.model, first, play_longer)
+    run = run._replace(model=model_under(seed, run.model))
     if solution is None:
+        logged, count = logs[run.model.max_steps], len(run.tally.returns)
         pieces = (
-            sample_chance(model, episodes, seed)
+            sample_chance(run.model, count, seed)
             if logged is None
-            else in_pieces(model, logged.chance)
+            else in_pieces(run.model, logged.chance)
         )
-        return _against_bound(model, tally, *_bound(model, pieces))
-    # Wrappers that draw random numbers, or reset twice, move the episodes off the seed's own.
+        return _checked(_against_bound(run, *_bound(run.model, pieces)), model, run)
+    logged, count = logs[model.max_steps], len(first.returns)
     with all_cores():
+        # Wrappers that draw random numbers, or reset twice, move the episodes off the seed's own.
         if logged is None or np.array_equal(
             logged.chance, np.vstack([*sample_chance(model, count, seed)])
         ):
-            naive = best_naive_regret(model, count, seed)
+            naive = settled_naive_regrets(model, count, seed)
         else:
             naive = naive_regrets(model, logged.chance)
-    return against_optimum(model, tally, solution, naive)
+    return against_optimum(model, run, solution, naive)
 
 
 def against_optimum(
-    model: Model[Any], tally: Tally, solution: Solution, naive: Mapping[str, float]
+    model: Model[Any], run: LongRun, solution: Solution, naive: Mapping[str, float]
 ) -> Grade:
     """The grade, given each naive policy's mean regret on the same episodes."""
-    name, score = _score(float(tally.regrets.mean()), solution, naive)
-    score = score if tally.whole.all() else None
-    return _summary(model, tally, "optimum", float(solution.value), name, score)
+    name, score = _score(float(run.tally.regrets.mean()), solution, naive)
+    summary = _summary(run.model, run.tally, "optimum", float(solution.value), name, score)
+    return _checked(summary, model, run, solution)
+
+
+def _checked(
+    grade: Grade, model: Model[Any], run: LongRun, solution: Solution | None = None
+) -> Grade:
+    """The grade, with a warning if it is not what was asked for, and no score if it is wrong."""
+    tally, steps = run.tally, model.max_steps
+    rest = discount_of(model) ** steps * (model.criterion == "discounted")
+    if cut := int((~tally.whole).sum()):
+        return _unscored(
+            grade,
+            f"A wrapper cut {cut} of {grade.episodes} episodes short, and the optimum is that of "
+            "whole ones. The regret and value do not count the decisions that were never made. "
+            "Remove the wrapper that cuts them, such as a time limit.",
+        )
+    if run.fault:
+        return _unscored(
+            grade,
+            f"{run.fault} These figures are of episodes of {steps} steps, and are not the "
+            "long-run average, which may not exist.",
+        )
+    sound = solution is None or cross_check.agrees(model, tally, solution)
+    if rest > cross_check.NEGLIGIBLE_WEIGHT:
+        return (_remarked if sound else _unscored)(
+            grade,
+            f"An episode of {steps} steps leaves out {rest:.1%} of the discounted weight, so the "
+            "regret and the return are too small in size. Make episodes longer, or pass "
+            "method='exact'.",
+        )
+    if not sound:
+        return _unscored(grade, cross_check.disagreement(model, grade.value, grade.mean_return))
+    if run.model.max_steps > steps:
+        return _remarked(
+            replace(grade, stderr=math.hypot(grade.stderr, run.error)),
+            f"The policy has not settled within an episode of {steps} steps. To find its long-run "
+            f"average, this grade played {grade.episodes} episodes of {run.model.max_steps:,}.",
+        )
+    return grade
+
+
+def _remarked(grade: Grade, remark: str) -> Grade:
+    warn(remark, GradeWarning)
+    return replace(grade, remark=remark)
+
+
+def _unscored(grade: Grade, reason: str) -> Grade:
+    return _remarked(replace(grade, score=None), f"{reason} There is no score.")
 
 
 def _score(
@@ -189,7 +272,7 @@ def _exact_grade(agent: Agent) -> Grade:
     means, optimum = expectations(agent, solution), float(solution.value)
     regret = float(means.by_step.sum())
     name, score = _score(regret, solution, exact_naive_regrets(model))
-    return Grade(
+    grade = Grade(
         value=optimum - regret,
         regret=regret,
         stderr=0.0,
@@ -209,32 +292,14 @@ def _exact_grade(agent: Agent) -> Grade:
         agreement=max(1 - means.mistakes / means.decisions, 0.0),
         criterion=model.criterion,
     )
+    if abs(grade.value - grade.mean_return) > cross_check.allowance(solution, means.profit):
+        return _unscored(grade, cross_check.disagreement(model, grade.value, grade.mean_return))
+    return grade
 
 
-def _warn_unless_long_enough(model: Model[Any], tally: Tally) -> None:
-    """An episode of a continuing task has to stand for an endless one."""
-    steps, remedy = model.max_steps, "Make episodes longer, or pass method='exact'."
-    if model.criterion == "discounted" and (rest := discount_of(model) ** steps) > 1e-3:
-        warn(
-            f"An episode of {steps} steps leaves out {rest:.1%} of the discounted weight, so the "
-            f"regret and the return are too small in size. {remedy}"
-        )
-    counted = tally.by_step[warm_up_of(model) :]
-    if model.criterion == "average" and tally.whole.all() and len(counted) >= 2:
-        early, late = (part.mean() * len(counted) for part in np.array_split(counted, 2))
-        drift, regret = abs(late - early) / len(tally.regrets), tally.regrets.mean()
-        if drift > 0.05 * regret + 8 * _stderr(tally.regrets):
-            warn(
-                f"The regret of a period is still {'rising' if late > early else 'falling'} after "
-                f"the warm-up, so its mean over {steps} steps is not the long-run average. "
-                + remedy,
-                DriftWarning,
-            )
-
-
-def _against_bound(model: Model[Any], tally: Tally, name: str, ceiling: np.ndarray) -> Grade:
-    shortfall = tally._replace(regrets=ceiling - tally.returns)
-    return _summary(model, shortfall, name, float(ceiling.mean()), None, None)
+def _against_bound(run: LongRun, name: str, ceiling: np.ndarray) -> Grade:
+    shortfall = run.tally._replace(regrets=ceiling - run.tally.returns)
+    return _summary(run.model, shortfall, name, float(ceiling.mean()), None, None)
 
 
 def _summary(
@@ -247,12 +312,7 @@ def _summary(
 ) -> Grade:
     decided = tally.decisions or math.nan  # Every episode may be cut within the warm-up.
     episodes, regret = len(tally.returns), float(tally.regrets.mean())
-    if cut := int((~tally.whole).sum()):
-        warn(
-            f"A wrapper cut {cut} of {episodes} episodes short, and the optimum is that of whole "
-            "ones. So there is no score, and the regret and value do not count the decisions that "
-            "were never made. Remove the wrapper that cuts them, such as a time limit."
-        )
+    split = model.params.split if len(model._instances) > 1 else None
     return Grade(
         value=reference_value - regret,
         regret=regret,
@@ -273,6 +333,8 @@ def _summary(
         agreement=1 - tally.mistakes / decided if reference == "optimum" else None,
         criterion=model.criterion,
         warm_up=warm_up_of(model),
+        split=split,
+        instance_stderr=_instance_stderr(tally) if split else None,
     )
 
 
@@ -283,6 +345,13 @@ def _bound(model: Model[Any], pieces: Iterable[np.ndarray]) -> tuple[str, np.nda
     bounds = exact.bounds(model)
     name = min(bounds, key=bounds.__getitem__)
     return name, np.full(sum(map(len, pieces)), bounds[name])
+
+
+def _instance_stderr(tally: Tally) -> float:
+    """The standard error of the mean regret, with each instance's episodes as one cluster."""
+    _, which = np.unique(tally.instances, return_inverse=True)
+    sums = np.bincount(which, tally.regrets - tally.regrets.mean())
+    return _stderr(sums) * len(sums) / len(which)
 
 
 def _stderr(samples: np.ndarray) -> float:

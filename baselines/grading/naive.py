@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,8 @@ from baselines.family import naive_names, registered
 from baselines.grading.agents.agent import Agent
 from baselines.grading.distribution import UnsettledError, expectations
 from baselines.grading.rollout import Seed, in_pieces, sample_chance, side_by_side
-from baselines.grading.tally import step_weight
+from baselines.grading.settling import SURE, drift, long_run
+from baselines.grading.tally import Stretches, Tally, step_weight
 from capenvs.model import Model
 from exact.registry import solver_of
 
@@ -26,13 +27,19 @@ def naive_regrets(model: Model[Any], chance: np.ndarray) -> dict[str, float]:
     """Each naive policy's mean regret on the episodes with this chance."""
     regrets = {name: np.zeros(len(chance)) for name in naive_names(model)}
     for name, lost in regrets.items():
-        list(_losses(model, name, in_pieces(model, chance), lost))
+        list(_losses(model, name, in_pieces(model, chance), lost, Stretches(model, len(lost))))
     return {name: float(lost.mean()) for name, lost in regrets.items()}
 
 
 def best_naive_regret(model: Model[Any], episodes: int, seed: Seed) -> dict[str, float]:
     """As `naive_regrets`, on a seed's episodes, but with an entry for the best policy alone."""
-    return _best_naive_regret(model, episodes, seed, _makers(model))
+    return _best_naive_regret(model, episodes, seed, _makers(model))[0]
+
+
+def settled_naive_regrets(model: Model[Any], episodes: int, seed: Seed) -> dict[str, float]:
+    """`best_naive_regret`; but if that drifts, the long-run regret of each policy that has one."""
+    regrets, drifts = _best_naive_regret(model, episodes, seed, _makers(model))
+    return _long_run_regrets(model, episodes, seed, _makers(model)) if drifts else regrets
 
 
 def _makers(model: Model[Any]) -> object:
@@ -54,28 +61,48 @@ def _exact_naive_regrets(model: Model[Any], makers: object) -> dict[str, float]:
 @lru_cache(maxsize=256)
 def _best_naive_regret(
     model: Model[Any], episodes: int, seed: Seed, makers: object
-) -> dict[str, float]:
-    """Regret only adds up. So step whichever policy has lost least, and the first to end wins."""
+) -> tuple[dict[str, float], bool]:
+    """Regret only adds up. So step whichever policy has lost least, and the first to end wins.
+
+    The second result says whether the winner's regret drifts.
+    """
     regrets = {name: np.zeros(episodes) for name in naive_names(model)}
+    late = {name: Stretches(model, episodes) for name in regrets}
     plays = {
-        name: _losses(model, name, sample_chance(model, episodes, seed), lost)
+        name: _losses(model, name, sample_chance(model, episodes, seed), lost, late[name])
         for name, lost in regrets.items()
     }
     totals = dict.fromkeys(plays, 0.0)
     while totals:
         leader = min(totals, key=totals.__getitem__)
         if (lost := next(plays[leader], None)) is None:
-            return {leader: float(regrets[leader].mean())}
+            drifts = drift(late[leader].means, exact.solve(model).error) > SURE
+            return {leader: float(regrets[leader].mean())}, drifts
         totals[leader] += lost
-    return {}
+    return {}, False
+
+
+@lru_cache(maxsize=256)
+def _long_run_regrets(
+    model: Model[Any], episodes: int, seed: Seed, makers: object
+) -> dict[str, float]:
+    def play(agent: Agent, longer: Model[Any], count: int) -> Tally:
+        steps = side_by_side(agent.lengthened(longer), sample_chance(longer, count, seed))
+        return Tally.of(longer, steps, count, exact.solve(model))
+
+    plays = {name: partial(play, Agent(name, model)) for name in naive_names(model)}
+    runs = {name: long_run(model, one(model, episodes), one) for name, one in plays.items()}
+    return {name: float(run.tally.regrets.mean()) for name, run in runs.items() if not run.fault}
 
 
 def _losses(
-    model: Model[Any], name: str, pieces: Iterable[np.ndarray], regrets: np.ndarray
+    model: Model[Any], name: str, pieces: Iterable[np.ndarray], regrets: np.ndarray, late: Stretches
 ) -> Iterator[float]:
     """Play a policy, add to each episode's entry of `regrets`, and yield each step's total."""
     solution = exact.solve(model)
     for step in side_by_side(Agent(name, model), pieces):
-        lost = step_weight(model, step.step) * solution.regret(step.state, step.actions)
+        lost = solution.regret(step.state, step.actions)
+        late.add(step, lost)
+        lost = step_weight(model, step) * lost
         regrets[step.episodes] += lost
         yield float(lost.sum())

@@ -2,13 +2,14 @@
 
 import sys
 import warnings
+from contextlib import AbstractContextManager
 from typing import Any
 
 _OURS = ("baselines.", "training.", "contextlib")
 
 
-class DriftWarning(UserWarning):
-    """A continuing task's regret has not settled within an episode."""
+class GradeWarning(UserWarning):
+    """A grade's own checks have found something. `Grade.remark` holds the same words."""
 
 
 def warn(message: str, category: type[UserWarning] = UserWarning) -> None:
@@ -17,3 +18,8 @@ def warn(message: str, category: type[UserWarning] = UserWarning) -> None:
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(_OURS):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def remarks_only() -> AbstractContextManager[None]:
+    """For a caller that shows or stores each `Grade.remark`, and so needs no warning of it."""
+    return warnings.catch_warnings(action="ignore", category=GradeWarning)

@@ -6,6 +6,7 @@ from typing import Any
 
 import exact
 from baselines.grading.grade import grade
+from baselines.grading.notices import remarks_only
 from baselines.policies import available
 from capenvs.common.lookup import choose
 from capenvs.model import Model
@@ -26,6 +27,7 @@ def reference_values(env_id: str, preset: str | None = None) -> dict[str, Any]:
         A dict. `optimum` and `error` are those of `exact.solve`, or None beyond its reach.
             `reference` is "optimum", or the bound that stood in. `policies` has each built-in
             policy's `value` and `stderr`, as graded with the entries `episodes` and `seed`.
+            A policy with no long-run average also has that grade's `remark`.
 
     Raises:
         ValueError: The id or the preset is unknown.
@@ -37,7 +39,8 @@ def reference_values(env_id: str, preset: str | None = None) -> dict[str, Any]:
 
 def compute(model: Model[Any]) -> dict[str, Any]:
     """What `reference_values` should hold for a model."""
-    grades = {name: grade(name, model, EPISODES, SEED) for name in available(model)}
+    with remarks_only():
+        grades = {name: grade(name, model, EPISODES, SEED) for name in available(model)}
     reference = grades["random"].reference
     solution = exact.solve(model) if reference == "optimum" else None
     return {
@@ -46,7 +49,11 @@ def compute(model: Model[Any]) -> dict[str, Any]:
         "reference": reference,
         "episodes": EPISODES,
         "seed": SEED,
-        "policies": {name: {"value": g.value, "stderr": g.stderr} for name, g in grades.items()},
+        "policies": {
+            name: {"value": g.value, "stderr": g.stderr}
+            | ({"remark": g.remark} if g.remark else {})
+            for name, g in grades.items()
+        },
     }
 
 

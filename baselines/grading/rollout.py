@@ -29,16 +29,9 @@ HELD_OUT: Final = "held-out"
 Seed: TypeAlias = int | Literal["held-out"]
 
 
-class _Usual(int):
-    """A seed that was left at its default."""
-
-
-USUAL_SEED = _Usual(0)
-
-
-def grading_seed(seed: Seed, env: Any) -> Seed:
-    """`seed`, checked. By default it is 0, or held out for a task of the suite or of transfer."""
-    if isinstance(seed, _Usual):
+def grading_seed(seed: Seed | None, env: Any) -> Seed:
+    """`seed`, checked. None is 0, or held out for a task of the suite or of transfer."""
+    if seed is None:
         model, spec = model_of(env), getattr(unwrap(env), "spec", None)
         return HELD_OUT if (spec and spec.id in TASKS) or model.held_out() is not model else 0
     return HELD_OUT if isinstance(seed, str) and seed == HELD_OUT else whole_option("seed", seed, 0)

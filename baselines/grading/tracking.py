@@ -16,6 +16,7 @@ from baselines.grading.grade import Grade, against_optimum
 from baselines.grading.naive import naive_regrets
 from baselines.grading.notices import warn
 from baselines.grading.rollout import replay
+from baselines.grading.settling import LongRun, fault_of
 from baselines.grading.tally import Tally
 
 # Episodes whose chance is kept until the naive policies play them, which is quickest in bulk.
@@ -126,7 +127,9 @@ class Tracker:
         self.warn_if_abandoned()
         self._settle()
         naive = {name: total / self.episodes for name, total in self._naive_totals.items()}
-        return against_optimum(self._stack.model, self._tallies[0], self.solution, naive)
+        model, tally = self._stack.model, self._tallies[0]
+        run = LongRun(tally, model, fault_of(tally) if tally.whole.all() else None)
+        return against_optimum(model, run, self.solution, naive)
 
     def warn_if_abandoned(self) -> None:
         if self._abandoned > max(2 * self._stack.num_envs, self.episodes / 100):

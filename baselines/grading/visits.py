@@ -79,10 +79,7 @@ def regret_map(agent: Agent, episodes: int = _EPISODES, seed: Seed = 0) -> Heatm
         return None
     solution, steps = solve(model), list(play(agent, min(episodes, _EPISODES), seed))
     lost = np.concatenate(
-        [
-            step_weight(model, step.step) * solution.regret(step.state, step.actions)
-            for step in steps
-        ]
+        [step_weight(model, step) * solution.regret(step.state, step.actions) for step in steps]
     )
     places = [np.concatenate([axis.of(model, step.state) for step in steps]) for axis in axes]
     x, y = (

@@ -1,5 +1,7 @@
 """Grades with no sampling error, and grades of continuing tasks."""
 
+import re
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -25,7 +27,7 @@ def follow(env, choices):
 @pytest.mark.parametrize("kind", [toys.Average, toys.Discounted])
 @pytest.mark.parametrize("shape", ["random", "cycle"])
 def test_a_continuing_task_is_graded_as_linear_algebra_says(kind, shape):
-    env, choices = toys.make(kind, shape=shape, periods=192), [1, 0, 1, 1]
+    env, choices = toys.make(kind, shape=shape, periods=160), [1, 0, 1, 1]
     value = toys.value_of(env, choices)
     grade = baselines.grade(follow(env, choices), env, method="exact")
     assert grade.regret > 0.01
@@ -36,7 +38,7 @@ def test_a_continuing_task_is_graded_as_linear_algebra_says(kind, shape):
     assert abs(sampled.mean_return - value) <= 4 * sampled.return_stderr
     assert sampled.by_step.sum() == pytest.approx(sum(sampled.by_cause.values()))
     assert sampled.by_step.sum() == pytest.approx(sampled.regret)
-    assert sampled.warm_up == (48 if kind is toys.Average else 0)
+    assert sampled.warm_up == (40 if kind is toys.Average else 0)
 
 
 @pytest.mark.parametrize("env_id", SMALL)
@@ -114,8 +116,12 @@ def test_a_range_too_narrow_for_its_field_gets_a_warning(method):
         def make_fields(self):
             return [capenvs.Field("place", "The state.", whole=True), super().make_fields()[1]]
 
-    with pytest.warns(UserWarning, match="'place' reaches [23], outside its range from 0.0 to 1.0"):
+    with pytest.warns(UserWarning) as caught:
         baselines.grade("optimal", toys.make(Narrow), 100, method=method)
+    assert re.search(
+        "'place' reaches [23], outside its range from 0.0 to 1.0", str(caught[0].message)
+    )
+    assert "estimate one number" in str(caught[1].message)
 
 
 @pytest.mark.parametrize("steps", [3, 5])

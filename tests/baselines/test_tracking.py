@@ -36,7 +36,7 @@ def assert_same(first, second):
 
 
 @every_action_set
-@pytest.mark.filterwarnings("ignore:The regret of a period is still")
+@pytest.mark.filterwarnings("ignore::baselines.grading.notices.GradeWarning")
 def test_it_changes_nothing_and_reports_at_the_last_step(env_id, actions):
     keywords = {"actions": actions, "reward": "centered", **brief(env_id)}
     env, twin = TrackRegret(gym.make(env_id, **keywords)), gym.make(env_id, **keywords)

@@ -193,3 +193,9 @@ def test_exact_methods_and_a_continuing_tasks_units(cli):
     own, generic = (cli("solve", *small, f"--method={name}") for name in ("auto", "generic"))
     assert generic["value"] == pytest.approx(own["value"], rel=1e-10)
     assert generic["error"] != own["error"]
+
+
+def test_check_prints_a_verdict(cli, monkeypatch):
+    assert "passes every check" in cli("check", "Swap-v0")
+    monkeypatch.setattr("training.cli.commands.faults_of", lambda model: ["one", "two"])
+    assert cli("check", "Swap-v0", "--json", status=1)["faults"] == ["one", "two"]

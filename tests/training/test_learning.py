@@ -54,13 +54,13 @@ def test_the_adapter_steps_like_the_single_environment(env_id):
 
 @every_id
 @pytest.mark.parametrize("algorithm", ["ppo", "dqn"])
-@pytest.mark.filterwarnings("ignore:The regret of a period is still")
+@pytest.mark.filterwarnings("ignore::baselines.grading.notices.GradeWarning")
 def test_both_algorithms_train_everywhere(env_id, algorithm, monkeypatch):
     monkeypatch.setattr(jobs, "CURVE_EPISODES", 5)
     monkeypatch.setattr(learner, "CHECKPOINTS", 2)
     run = training.train(env_id, algorithm, settings=TINY[algorithm], episodes=20, **brief(env_id))
     assert [point.steps for point in run.curve][1:] == [128, 256]
-    assert np.isfinite(run.grade.score)
+    assert np.isfinite(run.grade.regret if continuing(env_id) else run.grade.score)
     assert run.policy.predict(run.env.reset(seed=0)[0])[0] in run.env.action_space
     assert run.policy.network.masked == (algorithm == "ppo" and run.env.unwrapped.model.masked)
 
@@ -111,7 +111,7 @@ def test_the_untuned_reference_has_stable_baselines_defaults():
 
 
 @every_id
-@pytest.mark.filterwarnings("ignore:The regret of a period is still")
+@pytest.mark.filterwarnings("ignore::baselines.grading.notices.GradeWarning")
 def test_a_users_own_dqn_on_flat_actions_is_graded_on_the_plain_environment(env_id):
     plain = gym.make(env_id, actions="discrete")
     flat = capenvs.FlattenActions(gym.make(env_id, actions="discrete"))

@@ -1,8 +1,11 @@
 """Exact scores in Stable-Baselines3's log."""
 
+from contextlib import nullcontext
+
 from stable_baselines3.common.callbacks import BaseCallback
 
 from baselines import Grade
+from baselines.grading.notices import remarks_only
 from baselines.grading.tracking import Tracker
 from baselines.policies import whole_option
 
@@ -27,6 +30,7 @@ class RegretCallback(BaseCallback):
         super().__init__()
         self._episodes = whole_option("episodes", episodes, 1)
         self.grade: Grade | None = None
+        self._warned = False
 
     def _on_training_start(self) -> None:
         just_reset = self.locals.get("reset_num_timesteps", False)
@@ -47,7 +51,10 @@ class RegretCallback(BaseCallback):
     def _grade(self) -> None:
         self._tracker.collect()
         if self._tracker.episodes >= self._episodes:
-            self.grade, self._ended = self._tracker.grade(), 0
+            # One warning is enough: a policy that is still learning may drift in every rollout.
+            with remarks_only() if self._warned else nullcontext():
+                self.grade, self._ended = self._tracker.grade(), 0
+            self._warned |= bool(self.grade.remark)
             self._tracker.clear()
 
     def _on_training_end(self) -> None:

@@ -11,12 +11,7 @@ from importlib import import_module
 
 from training.cli.values import whole_number
 
-USUAL_ALGORITHMS = ["ppo", "dqn"]
 _POLICY = "a built-in policy's name, a run folder, module:object, or a Stable-Baselines3 .zip"
-
-
-class Usual(int):
-    """A number that was left at its default, which the suite may replace with its own."""
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -54,6 +49,7 @@ def _parser() -> argparse.ArgumentParser:
     listing = command("list", "List the environments.", None)
     listing.add_argument("--suite", action="store_true", help="list the suite's tasks instead")
     command("show", "Describe an environment: its rules, keywords, observations and policies.")
+    command("check", "Check a model for mistakes in its kernels, masks, fields and outcomes.")
     solve = command("solve", "Compute the optimal value and its upper bounds.")
     solve.add_argument(
         "--method",
@@ -67,7 +63,7 @@ def _parser() -> argparse.ArgumentParser:
     grade.add_argument(
         "--baselines", action="store_true", help="add all built-in policies, as without --policy"
     )
-    number(grade, "--seed", Usual(0), "the episodes' seed; left out, the suite's are held out")
+    number(grade, "--seed", None, "the episodes' seed (default: 0; suite and transfer: held out)")
     grade.add_argument(
         "--method",
         choices=["sample", "exact"],
@@ -101,10 +97,9 @@ def _parser() -> argparse.ArgumentParser:
     benchmark.add_argument(
         "--algorithms",
         nargs="+",
-        default=USUAL_ALGORITHMS,
-        help="of ppo, dqn, recurrent-ppo and ppo-untuned",
+        help="of ppo, dqn, recurrent-ppo and ppo-untuned (default: ppo dqn)",
     )
-    number(benchmark, "--seeds", Usual(5), "how many seeds, from 0; left out, the suite has 3")
+    number(benchmark, "--seeds", None, "how many seeds, from 0 (default: 5; for the suite 3)")
     benchmark.add_argument("--out", metavar="DIR", default="runs", help="default: runs")
     where = benchmark.add_mutually_exclusive_group()
     where.add_argument(
@@ -170,7 +165,7 @@ class _Version(argparse.Action):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Exit with 0, with 1 if a job failed or a reproduction moved, or with 2 on bad input."""
+    """Exit with 0, with 1 if a job, a check or a reproduction failed, or with 2 on bad input."""
     words = list(sys.argv[1:] if arguments is None else arguments)
     args = _parser().parse_args(words)
     args.words = ["capenvs", *words]

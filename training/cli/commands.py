@@ -14,12 +14,13 @@ import baselines
 import capenvs
 import exact
 import training
-from baselines.grading.rollout import USUAL_SEED
+from baselines.grading.notices import remarks_only
 from baselines.policies import available, whole_option
+from capenvs.checking import faults_of
 from capenvs.model import model_of
 from capenvs.parameters import plain
 from capenvs.registry import model_class
-from training.cli import USUAL_ALGORITHMS, Usual, environment_pages, inputs, reproduce
+from training.cli import environment_pages, inputs, reproduce
 from training.cli.tables import UNITS, number, ranking, table
 from training.reports import collecting, figures, suite, summary
 from training.runs.benchmark import Plan
@@ -84,6 +85,14 @@ def run_show(args: Namespace) -> Output:
     return Output(data, [Markdown(environment_pages.page(env))])
 
 
+def run_check(args: Namespace) -> Output:
+    env = _env(args)
+    name, faults = Task.of(env).name, faults_of(model_of(env))
+    lines = [f"- {fault}".replace("\n", "\n  ") for fault in faults]
+    verdict = f"{name} has these faults:" if faults else f"{name} passes every check."
+    return Output({"name": name, "faults": faults}, [verdict, *lines], bool(faults))
+
+
 def run_solve(args: Namespace) -> Output:
     env = _env(args)
     solution, bounds, task = exact.solve(env, method=args.method), exact.bounds(env), Task.of(env)
@@ -104,6 +113,11 @@ def run_solve(args: Namespace) -> Output:
 
 
 def run_grade(args: Namespace) -> Output:
+    with remarks_only():
+        return _graded(args)
+
+
+def _graded(args: Namespace) -> Output:
     env = _env(args)
     built_in = available(env) if args.baselines or args.picture or not args.policy else []
     if args.method == "exact" and model_of(env).criterion == "average":
@@ -114,21 +128,18 @@ def run_grade(args: Namespace) -> Output:
         raise ValueError("--out and --label are for one policy. Give exactly one --policy.")
     policies = {args.label or name: inputs.policy(name, env, args) for name in references}
     seed = whole_option("--training-seed", args.training_seed, 0)
-    episode_seed = USUAL_SEED if isinstance(args.seed, Usual) else args.seed
     picture = args.picture and Path(args.picture + ".png" * (not Path(args.picture).suffix))
     if picture:
         figures.require_room(picture)
     with claim_result(Path(args.out), args.overwrite) if args.out else nullcontext() as path:
         graded = {
-            label: evaluate(
-                policy, env, label, seed, args.episodes, episode_seed, method=args.method
-            )
+            label: evaluate(policy, env, label, seed, args.episodes, args.seed, method=args.method)
             for label, policy in policies.items()
         }
         if path:
             next(iter(graded.values())).write(path)
     others = {
-        name: evaluate(name, env, name, None, args.episodes, episode_seed, method=args.method)
+        name: evaluate(name, env, name, None, args.episodes, args.seed, method=args.method)
         for name in built_in
         if name not in graded and (args.baselines or name == "optimal")
     }
@@ -171,13 +182,12 @@ def run_train(args: Namespace) -> Output:
 def run_benchmark(args: Namespace) -> Output:
     keywords, settings = inputs.given(args)
     plan = Plan(Path(args.out), args.overwrite, args.words)
-    seeds = None if isinstance(args.seeds, Usual) else range(whole_option("--seeds", args.seeds, 1))
+    seeds = None if args.seeds is None else range(whole_option("--seeds", args.seeds, 1))
     entrant = Entrant.of(args.agent, args.label) if args.agent else None
-    named = None if args.algorithms is USUAL_ALGORITHMS else args.algorithms
     tracks = args.suite or args.suite is not None
     plan.add(
         args.env or None,
-        named,
+        args.algorithms,
         seeds,
         settings,
         args.episodes,

@@ -12,6 +12,12 @@ from training.runs.result import Result, Summary
 
 UNITS = {"total": "", "average": " per period", "discounted": ", discounted"}
 
+_SPLITS = {
+    "train": "training instances",
+    "test": "unseen instances",
+    "inside": "unseen instances inside the ranges",
+    "beyond": "unseen instances beyond the ranges",
+}
 _POLICIES_ACROSS = 2  # As many as fit in 80 columns.
 
 
@@ -51,7 +57,7 @@ def ranking(results: Sequence[Result], examined: Collection[str], details: bool)
     if not graded:
         return ["There is no grade: this model has neither a solver nor a bound."]
     graded.sort(key=lambda pair: pair[1].regret)
-    first, reference = graded[0]
+    first, reference = next((pair for pair in graded if not pair[1].remark), graded[0])
     against = "optimum" if reference.reference == "optimum" else f"{reference.reference} bound"
     lines: dict[tuple[str, ...], list[str]] = {}  # Policies that play alike share a line.
     for result, grade in graded:
@@ -59,6 +65,8 @@ def ranking(results: Sequence[Result], examined: Collection[str], details: bool)
     method = f"{reference.episodes:,} episodes" if reference.episodes else "graded exactly"
     if reference.warm_up:
         method += f", warm-up {reference.warm_up}"
+    if reference.split:
+        method += f", {_SPLITS[reference.split]}"
     parts: list[Any] = [
         f"{first.task.name}: {against} {reference.reference_value:.7g}"
         f"{UNITS[reference.criterion]}, {method}",
@@ -67,6 +75,7 @@ def ranking(results: Sequence[Result], examined: Collection[str], details: bool)
             [[", ".join(labels), *cells] for cells, labels in lines.items()],
         ),
     ]
+    parts += [f"{result.label}: {grade.remark}" for result, grade in graded if grade.remark]
     closer = [(result, grade) for result, grade in graded if details or result.label in examined]
     parts += [""] * bool(closer)
     for result, grade in closer:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import baselines
 import capenvs
+from baselines.grading.notices import remarks_only
 from capenvs.registry import known_ids
 from exact import UnsolvableError
 from training.reports import summary
@@ -86,15 +87,15 @@ def with_baselines(results: list[Result]) -> list[Result]:
     for result in {r.task.name: r for r in sorted(agents, key=_episodes)}.values():
         if result.task.env_id not in capenvs.ids() or not result.grade:
             continue
-        env, episodes = result.task.env(observation="belief"), result.grade.episodes
+        env, episodes = result.task.env(observation="belief"), result.episodes_asked
         for name in baselines.names(env):
             key = result.task.name, name
             if key not in built_in or _episodes(built_in[key]) < episodes:
-                with suppress(UnsolvableError):
+                with suppress(UnsolvableError), remarks_only():
                     built_in[key] = evaluate(name, env, name, None, episodes, result.grading_seed)
     place = {name: i for i, name in enumerate(dict.fromkeys(r.task.name for r in results))}
     return sorted([*agents, *built_in.values()], key=lambda r: place[r.task.name])
 
 
 def _episodes(result: Result) -> int:
-    return result.grade.episodes if result.grade else 0
+    return result.episodes_asked

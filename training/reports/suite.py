@@ -52,7 +52,7 @@ def scores_of(results: Iterable[Result]) -> list[Score]:
             score=result.grade.score,
             steps=result.env_steps,
             budget=min(result.budget or sys.maxsize, TASKS[result.task.name].steps),
-            episodes=result.grade.episodes,
+            episodes=result.episodes_asked,
             seconds=result.seconds,
             curve=[(p.steps, round(p.score, 4)) for p in result.curve if p.score is not None],
         )

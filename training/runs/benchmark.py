@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from threadpoolctl import threadpool_limits
 
 import baselines
+from baselines.grading.notices import remarks_only
 from baselines.grading.rollout import count_episodes
 from baselines.policies import whole_option
 from capenvs.common.lookup import choose
@@ -31,7 +32,6 @@ from training.settings import ALGORITHMS
 
 # After one of these, no later job could be stored either.
 _DISK_FAILURES = (errno.ENOSPC, errno.EDQUOT, errno.EROFS)
-_USUAL_ALGORITHMS, _USUAL_SEEDS = tuple(["ppo", "dqn"]), range(5)  # noqa: C409 (not interned)
 
 
 class Tally(NamedTuple):
@@ -53,7 +53,7 @@ def _train(env_id: str, job: Job) -> dict[str, bytes]:
 def _grade(env_id: str, task: Task, name: str, episodes: int) -> dict[str, bytes]:
     model_class(env_id)
     try:
-        with threadpool_limits(1), one_core():
+        with threadpool_limits(1), one_core(), remarks_only():
             result = evaluate(name, task.env(observation="belief"), name, None, episodes)
     except UnsolvableError:  # There is no optimal policy to grade.
         return {}
@@ -72,8 +72,8 @@ class _Work(NamedTuple):
 def benchmark(
     out: str | os.PathLike[str],
     env_ids: Iterable[str] | None = None,
-    algorithms: Iterable[str] = _USUAL_ALGORITHMS,
-    seeds: Iterable[int] = _USUAL_SEEDS,
+    algorithms: Iterable[str] | None = None,
+    seeds: Iterable[int] | None = None,
     *,
     suite: bool | str | Iterable[str] = False,
     agent: str | Algorithm | None = None,
@@ -121,10 +121,8 @@ def benchmark(
         ModuleNotFoundError: The extra `train`, or with a scheduler `cluster`, is not installed.
     """
     plan = Plan(Path(out), overwrite)
-    named = None if algorithms is _USUAL_ALGORITHMS else algorithms
-    numbers = None if seeds is _USUAL_SEEDS else seeds
     entrant = None if agent is None else Entrant.of(agent, label)
-    plan.add(env_ids, named, numbers, settings or {}, episodes, keywords, suite, entrant)
+    plan.add(env_ids, algorithms, seeds, settings or {}, episodes, keywords, suite, entrant)
     return plan.carry_out(workers, scheduler, progress)
 
 

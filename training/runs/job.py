@@ -3,7 +3,6 @@
 import hashlib
 import platform
 import time
-import warnings
 from collections.abc import Callable, Mapping
 from importlib import metadata
 from itertools import pairwise
@@ -14,8 +13,8 @@ import gymnasium as gym
 import numpy as np
 import pydantic
 
-from baselines.grading.notices import DriftWarning
-from baselines.grading.rollout import HELD_OUT, USUAL_SEED, Seed, count_episodes, grading_seed
+from baselines.grading.notices import remarks_only
+from baselines.grading.rollout import HELD_OUT, Seed, count_episodes, grading_seed
 from baselines.policies import whole_option
 from capenvs.actions import choices
 from capenvs.common.limits import check_limit
@@ -154,13 +153,12 @@ class Job(Stored):
         points: list[Point] = []
         policies: list[Policy] = []
         checksums: dict[str, str] = {}
-        curve_seed: Seed = HELD_OUT if grading_seed(USUAL_SEED, env) == HELD_OUT else _CURVE_SEED
+        curve_seed: Seed = HELD_OUT if grading_seed(None, env) == HELD_OUT else _CURVE_SEED
 
         def checkpoint(steps: int, network: Network) -> None:
             policies[:] = [Policy(network, envs.model, task.observation)]
-            with warnings.catch_warnings():
-                # An untrained policy may let its stock run away. The final grade still says so.
-                warnings.simplefilter("ignore", DriftWarning)
+            # An untrained policy may let its stock run away. That point then has no score.
+            with remarks_only():
                 grade = try_grade(policies[0], env, CURVE_EPISODES, curve_seed)
             points.append(Point.of(steps, grade))
             data = network.to_bytes()

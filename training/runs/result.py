@@ -12,7 +12,7 @@ from baselines.family import Heatmap, family_of
 from baselines.grading.agents.agent import Agent
 from baselines.grading.comparison import comparisons_of
 from baselines.grading.probing import rule_of
-from baselines.grading.rollout import USUAL_SEED, Seed, grading_seed
+from baselines.grading.rollout import Seed, grading_seed
 from baselines.grading.structure import findings_of
 from baselines.grading.visits import regret_map
 from exact import UnsolvableError
@@ -79,6 +79,9 @@ class Summary(pydantic.BaseModel):
     agreement: float | None = None
     criterion: str = "total"
     warm_up: int = 0
+    split: str | None = None
+    instance_stderr: float | None = None
+    remark: str | None = None
 
     def cause_shares(self) -> dict[str, float]:
         """Each cause's share of the regret, largest first. Causes with none are left out."""
@@ -105,6 +108,11 @@ class Result(Stored):
     env_steps: int | None = None  # All the steps that learning took, where they were counted.
     budget: int | None = None  # The steps that it was allowed.
     agent: str | None = None  # The function that trained it, as `module:function`.
+    episodes: int | None = None  # Asked for. A grade that had to lengthen them played fewer.
+
+    @property
+    def episodes_asked(self) -> int:
+        return self.episodes or (self.grade.episodes if self.grade else 0)
 
 
 def try_grade(
@@ -123,7 +131,7 @@ def evaluate(
     label: str,
     seed: int | None,
     episodes: int,
-    episode_seed: Seed = USUAL_SEED,
+    episode_seed: Seed | None = None,
     *,
     method: str = "sample",
     **playing: Any,
@@ -147,6 +155,7 @@ def evaluate(
         seed=seed,
         grade=Summary(**grade.to_dict()) if grade else None,
         grading_seed=episode_seed,
+        episodes=None if method == "exact" else episodes,
         findings=findings_of(model, rule, obstacle),
         picture=picture,
         comparisons=comparisons_of(model, rule, obstacle),

@@ -80,14 +80,14 @@ def of_baseline(folder: Path, task: Task, episodes: int) -> Status:
         raise _conflict(folder, f"the result of {stored.label!r}")
     if stored.task.model() != task.model():
         raise _conflict(folder, f"a result for {stored.task.name}")
-    return Status(stored.grade is None or stored.grade.episodes == episodes)
+    return Status(stored.grade is None or stored.episodes_asked == episodes)
 
 
 def of_entry(folder: Path, entry: Entry) -> Status:
     """The status of a run of a researcher's own algorithm."""
     if isinstance(stored := _result_in(folder), Status):
         return stored
-    found = stored.agent, stored.task.name, stored.budget, stored.grade and stored.grade.episodes
+    found = stored.agent, stored.task.name, stored.budget, stored.episodes_asked
     if found != (entry.entrant.name, entry.env_id, entry.steps, entry.episodes):
         raise _conflict(
             folder, "a result of {} on {}, from {} steps and {} episodes".format(*found)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import gymnasium as gym
 
 from baselines import Grade
-from baselines.grading.rollout import USUAL_SEED, Seed
+from baselines.grading.rollout import Seed
 from baselines.policies import whole_option
 from capenvs.registry import model_class
 from training import progress
@@ -197,7 +197,7 @@ def record(
     label: str,
     seed: int = 0,
     episodes: int = 10_000,
-    grading_seed: Seed = USUAL_SEED,
+    grading_seed: Seed | None = None,
     overwrite: bool = False,
     wrappers: bool | None = None,
     deterministic: bool = True,

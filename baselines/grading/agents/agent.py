@@ -1,7 +1,8 @@
 """A policy on an environment: which wrappers lie between them, and whether the two fit."""
 
+import copy
 import inspect
-from typing import Any
+from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
@@ -80,6 +81,8 @@ class Agent:
     policy about many episodes at once.
     """
 
+    is_lengthened = False
+
     def __init__(
         self, policy: Any, env: Any, wrappers: bool | None = None, deterministic: bool = True
     ) -> None:
@@ -111,6 +114,12 @@ class Agent:
         )
         warn_if_missing(self.policy, stack if applied else None, self.model.views[self.mode])
         self._warn_of_other_instances()
+
+    def lengthened(self, model: Model[Any]) -> Self:
+        """The agent on a model that differs only in longer episodes, which no time limit cuts."""
+        agent = copy.copy(self)
+        agent.model, agent.limit, agent.is_lengthened = model, None, True
+        return agent
 
     def active(self, layers: list[Layer]) -> list[Layer]:
         """The wrappers that can change this policy's episodes."""

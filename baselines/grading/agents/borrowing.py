@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from baselines.grading.agents.recording import Script, ScriptedBatch
-from baselines.grading.agents.stacks import Role, Stack, has_statistics, inside, role_of
+from baselines.grading.agents.stacks import Role, Stack, Uncopied, has_statistics, inside, role_of
 from capenvs.common.locks import ForkSafeLock
 
 # What ties the layers together, or cannot change.
@@ -50,8 +50,11 @@ def _lend(member: list[Any], script: Script, skipped: set[Role], kept: Sequence[
     *wrappers, base = member
     own = vars(base)
     spare = copy.deepcopy(base, {id(base.model): base.model, id(member): member})
+    if script.model:
+        spare._play(script.model)
     spare._batch = ScriptedBatch(spare._batch, script)
-    spare._lent = [(base, own), *_set_aside(wrappers, skipped, [base, base.model, *kept])]
+    saved = _set_aside(wrappers, skipped, [base, base.model, *kept])
+    spare._lent = Uncopied([(base, own), *saved])
     base.__dict__ = vars(spare)
 
 

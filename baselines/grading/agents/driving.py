@@ -58,7 +58,11 @@ class Driver:
     @contextmanager
     def _borrowed(self, scripts: list[Script], seed: int) -> Iterator[None]:
         agent = self.agent
-        skipped = {Role.LOGGER} | ({Role.TIME_LIMIT} if agent.limit else set())
+        skipped = {Role.LOGGER} | (
+            {Role.TIME_LIMIT} if agent.limit or agent.is_lengthened else set()
+        )
+        if agent.is_lengthened:
+            scripts = [script._replace(model=agent.model) for script in scripts]
         kept = [agent.policy, agent.actor.owner]
         with borrowed(self.stack, scripts, skipped, kept), agent.actor.acting(seed):
             yield
@@ -167,7 +171,9 @@ class Driver:
 class _Gymnasium:
     def __init__(self, envs: VectorEnv) -> None:
         self.envs = envs
-        self.mode = envs.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP)
+        # Before Gymnasium 1.4, vectors whose environments share a class share their metadata too.
+        stated = envs.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP)
+        self.mode = getattr(envs.unwrapped, "autoreset_mode", stated)
         self.resets_later = self.mode is AutoresetMode.NEXT_STEP
 
     def reset(self, seed: int) -> Any:

@@ -10,6 +10,7 @@ import numpy as np
 
 from capenvs.engine.batch import Batch
 from capenvs.engine.loops import DONE
+from capenvs.model import Model
 
 
 class Episodes(NamedTuple):
@@ -128,15 +129,17 @@ class Script(NamedTuple):
 
     With `chance`, those episodes. With `states`, an episode of one step from each. With neither,
     whatever it draws. If `first_row_only`, the other sub-environments of a native vector idle.
+    `model` stands in for the environment's own, to make episodes longer.
     """
 
     chance: np.ndarray | None = None
     states: np.ndarray | None = None
     first_row_only: bool = False
+    model: Model[Any] | None = None
 
     def share(self, rows: slice) -> "Script":
         chance, states = (None if part is None else part[rows] for part in self[:2])
-        return Script(chance, states, self.first_row_only)
+        return self._replace(chance=chance, states=states)
 
     @property
     def size(self) -> int | None:
@@ -182,5 +185,6 @@ class ScriptedBatch(LoggedBatch):
         self.log.close(self.ended())
         return self.log.begun == self.script.size and bool((self.log.numbers < 0).all())
 
-    def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"script": self.script, "log": self.log}
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy, such as a planner makes, plays on by itself and is no part of the grade."""
+        return object.__new__, (Batch,), Batch.__getstate__(self)

@@ -114,15 +114,15 @@ def _chain_around(base: Any) -> list[Any]:
 
 def _in_worker(base: Any, function: Callable[..., Any], arguments: Sequence[Any]) -> Any:
     if not vars(base).get("_worker_chain"):
-        base._worker_chain = _Unpickled(_chain_around(base))
+        base._worker_chain = Uncopied(_chain_around(base))
     return function(base._worker_chain, *arguments)
 
 
-class _Unpickled(list[Any]):
-    """Left out of copies: wrappers often hold lambdas, which could not be sent back."""
+class Uncopied(list[Any]):
+    """Left out of copies: wrappers hold lambdas, and environments memoryviews, which have none."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Unpickled, ()
+        return Uncopied, ()
 
 
 def _describe(layers: list[Any]) -> tuple[list[Layer], Model[Any], str]:

@@ -10,6 +10,7 @@ import pytest
 import baselines
 import capenvs
 import exact
+from baselines.grading.notices import GradeWarning
 from capenvs.actions import choices
 from capenvs.fields import take
 from capenvs.inventory.model import DualSourcing, LostSales, LostSalesLearning
@@ -326,7 +327,7 @@ def test_extremes(env_id, keywords):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", exact.EdgeWarning)
         # A policy that lets stock or backlog run away has no long-run average.
-        warnings.filterwarnings("ignore", "The regret of a period is still")
+        warnings.simplefilter("ignore", GradeWarning)
         solution = exact.solve(env)
         grades = {name: baselines.grade(name, env, 30) for name in baselines.names(env)}
     assert solution.error <= 1e-7 * abs(solution.value) + 1e-9

@@ -1,0 +1,40 @@
+"""How often a grade's own checks speak up about a policy that is sound."""
+
+from collections import Counter
+
+import gymnasium as gym
+
+import baselines
+import capenvs
+from baselines.grading.notices import remarks_only
+from baselines.policies import available
+from capenvs.registry import model_class
+
+SEEDS = {30: 100, 10_000: 2}  # By the number of episodes.
+
+
+def main() -> None:
+    """Grade every built-in policy on every preset and hard task, and list each remark."""
+    cases = [(i, {"preset": name}) for i in capenvs.ids() for name in model_class(i).presets]
+    cases += [(i, {}) for i in capenvs.suite() if capenvs.task(i).track != "core"]
+    grades, alarms = Counter(), Counter()
+    for env_id, keywords in cases:
+        env = gym.make(env_id, **keywords)
+        for name in available(env):
+            if name == "random" and env.unwrapped.model.criterion == "average":
+                continue  # Its stock runs away, so an alarm is right.
+            policy = baselines.make(name, env)
+            for episodes, seeds in SEEDS.items():
+                for seed in range(seeds):
+                    with remarks_only():
+                        remark = baselines.grade(policy, env, episodes, seed).remark
+                    grades[episodes] += 1
+                    if remark:
+                        alarms[episodes] += 1
+                        print(env_id, keywords, name, episodes, seed, remark, flush=True)
+    for episodes in SEEDS:
+        print(f"{episodes:,} episodes: {alarms[episodes]} alarms in {grades[episodes]:,} grades")
+
+
+if __name__ == "__main__":
+    main()
