@@ -3,7 +3,6 @@
 import inspect
 import math
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ import exact
 from baselines.family import Heuristic, Rule, family_of
 from capenvs.actions import choices, from_rows
 from capenvs.common.lookup import choose
+from capenvs.common.pickling import made_from
 from capenvs.engine.batch import masks
 from capenvs.engine.loops import loops_for
 from capenvs.fields import State, pack
@@ -44,7 +44,7 @@ class Baseline:
         return (actions if np.ndim(observation) == 2 else actions[0]), None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(make, **self._options), (self.name, self.model)
+        return made_from("built-in policy", self.name, self.model, self._options)
 
     def __repr__(self) -> str:
         return f"<{self.name!r} policy of {type(self.model).__name__}>"
@@ -138,6 +138,10 @@ def make(name: str, env: Any, **options: Any) -> Baseline:
     for option in options:
         choose(f"option of {name!r}:", option, list(inspect.signature(build).parameters)[1:])
     return Baseline(name, model, build(model, **options), **options)
+
+
+def with_options(name: str, model: Model[Any], options: dict[str, Any]) -> Baseline:
+    return make(name, model, **options)
 
 
 def available(env: Any) -> list[str]:

@@ -5,9 +5,12 @@ Importing the package registers its environments. Everything heavy loads at the 
 
 from typing import TYPE_CHECKING, Any
 
+from capenvs.common import old_names as _old_names
+from capenvs.common.catalog import MODELS as _MODELS
 from capenvs.common.lazy import subpackage as _subpackage
 from capenvs.common.limits import LimitError
 from capenvs.common.lookup import resolve as _resolve
+from capenvs.common.pickling import restore
 from capenvs.registry import ids, register
 from capenvs.registry import register_suite as _register_suite
 from capenvs.tasks import Task, suite, task
@@ -33,10 +36,11 @@ __all__ = [
     "ids",
     "kernel",
     "register",
+    "restore",
     "suite",
     "task",
 ]
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 _LAZY = {
     "Field": "fields",
@@ -56,18 +60,7 @@ def __getattr__(name: str) -> Any:
     return _resolve(f"capenvs.{_LAZY[name]}:{name}")
 
 
-register("SingleAdjust-v0", "capenvs.adjust.model:SingleAdjust")
-register("MultiAdjust-v0", "capenvs.adjust.model:MultiAdjust")
-register("HurdleAdjust-v0", "capenvs.adjust.model:HurdleAdjust")
-register("Upgrade-v0", "capenvs.upgrade.model:Upgrade")
-register("UpgradeReplenish-v0", "capenvs.upgrade.model:UpgradeReplenish")
-register("PriceInventory-v0", "capenvs.pricing.model:PriceInventory")
-register("Markdown-v0", "capenvs.pricing.model:Markdown")
-register("TwoResource-v0", "capenvs.two_resource.model:TwoResource")
-register("FlexInvest-v0", "capenvs.flex.model:FlexInvest")
-register("Swap-v0", "capenvs.swap.model:Swap")
-register("SwapDynamic-v0", "capenvs.swap.model:SwapDynamic")
-register("LostSales-v0", "capenvs.inventory.model:LostSales")
-register("DualSourcing-v0", "capenvs.inventory.model:DualSourcing")
-register("LostSalesLearning-v0", "capenvs.inventory.model:LostSalesLearning")
+for _id, _model in _MODELS.items():
+    register(_id, _model)
 _register_suite()
+_old_names.install()

@@ -20,28 +20,29 @@ class CapacityEnv(Interface, gym.Env[np.ndarray, Any]):
     """One episode at a time. Make it with `gym.make`."""
 
     metadata = METADATA
+    _DERIVED = (
+        *Interface._DERIVED,
+        *("_shape", "_indices", "_info_keys", "_blank_info"),
+        *("_action", "_observation", "_index", "_report"),
+    )
 
     def __init__(self, model: type[Model[Any]] | str, **keywords: Any) -> None:
         super().__init__(model, 1, **keywords)
         self.observation_space = self.view.space()
         self.action_space = self.model.make_action_space()
-        self._shape = self.action_space.shape or ()
-        self._indices = 0 if self._shape else int(choices(self.model.action_space)[0])
+        self._running = False
+
+    def _derive(self) -> None:
+        super()._derive()
+        space, arrays = self.model.action_space, self._batch.arrays
+        self._shape = space.shape or ()
+        self._indices = 0 if self._shape else int(choices(space)[0])
         self._info_keys = tuple(enumerate(("profit", *self.model.items), start=PROFIT))
         self._blank_info = dict.fromkeys(("profit", *self.model.items, "infeasible"))
-        self._running = False
-        self._take_views()
-
-    def _take_views(self) -> None:
-        arrays = self._batch.arrays
         self._action, self._observation = arrays.action[0], arrays.observation[0]
         # For single numbers, a memoryview is several times quicker than NumPy.
         self._index: Any = self._action.data
         self._report: Any = arrays.report[:, 0].data
-
-    def _play(self, model: Model[Any]) -> None:
-        super()._play(model)
-        self._take_views()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -98,10 +99,3 @@ class CapacityEnv(Interface, gym.Env[np.ndarray, Any]):
         if force:  # Without it, a wrapper is only asking who has the attribute.
             self._refuse_keyword(name, value)
         return super().set_wrapper_attr(name, value, force=force)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_index": None, "_report": None}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        self._take_views()

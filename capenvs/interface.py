@@ -12,6 +12,7 @@ from gymnasium.envs.registration import EnvSpec
 
 from capenvs.actions import from_rows, to_rows
 from capenvs.common.lookup import choose, resolve
+from capenvs.common.pickling import Portable
 from capenvs.engine.batch import Batch, EpisodeSampler
 from capenvs.engine.rendering import RENDERERS
 from capenvs.fields import View, unpack
@@ -30,7 +31,7 @@ class KeywordError(ValueError, TypeError):
     """
 
 
-class Interface:
+class Interface(Portable):
     """A batch of a model's episodes, with names and natural units for what goes in and out."""
 
     metadata: dict[str, Any]
@@ -38,6 +39,7 @@ class Interface:
     _fixed: frozenset[str] = frozenset()
     _spec: EnvSpec | None = None
     _truncates = False
+    _DERIVED: tuple[str, ...] = ("_fixed", "_truncates")
 
     def __init__(
         self,
@@ -61,10 +63,14 @@ class Interface:
         self.render_mode = render_mode and choose("render_mode", render_mode, RENDERERS)
         self._batch = Batch(self.model, size, reward, observation, counted=True)
         self.reward_mode = reward
-        self._truncates = is_continuing(self.model)
         self._sampler: EpisodeSampler | None = None
+        self._derive()
+
+    def _derive(self) -> None:
+        """Set the attributes that `_DERIVED` lists, which pickles leave out."""
         # Its own, because Gymnasium's vectors before 1.4 write their autoreset mode into it.
         self.metadata = copy.deepcopy(self.metadata)
+        self._truncates = is_continuing(self.model)
         options = ("model", "preset", "actions", "reward", "reward_mode", "observation", "ranges")
         self._fixed = frozenset({*type(self.params).model_fields, *options})
 
@@ -112,6 +118,7 @@ class Interface:
         size = len(self._batch.arrays.state)
         batch = Batch(model, size, self.reward_mode, self.view.mode)
         vars(self).update(model=model, _batch=batch, _sampler=None)
+        self._derive()
 
     def _instance(self) -> Model[Any]:
         """The instance that the one running episode is of; or else the model as a whole."""
@@ -164,6 +171,14 @@ class Interface:
         if name in self._fixed:
             self._refuse_keyword(name, value)
         object.__setattr__(self, name, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in self._DERIVED}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        vars(self).setdefault("_sampler", vars(self).pop("_deck", None))  # The first release's.
+        self._derive()
 
     def __copy__(self) -> Self:
         # A shallow copy would share its episodes with the original.

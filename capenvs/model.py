@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from capenvs.actions import ActionSpace
 from capenvs.common.limits import check_limit
 from capenvs.common.lookup import choose
+from capenvs.common.pickling import kind_of, made_from
 from capenvs.engine.compilation import kernel
 from capenvs.engine.layout import require_same_order
 from capenvs.fields import Field, State, View, pack, starts
@@ -314,13 +315,21 @@ class Model(ABC, Generic[P]):
         return type(self)(self.params.replace(**keywords), self.actions)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self.__reduce__() == other.__reduce__()
+        return isinstance(other, Model) and self._identity == other._identity
 
     def __hash__(self) -> int:
-        return hash(self.__reduce__())
+        return hash(self._identity)
+
+    @property
+    def _identity(self) -> tuple[Any, ...]:
+        return type(self), self.params, self.actions
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.params, self.actions)
+        cls, *parts = self._identity
+        return made_from(kind, *parts) if (kind := kind_of(cls)) else (cls, tuple(parts))
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self  # It never changes, and its tables are slow to make.
 
 
 def is_continuing(model: Model[Any]) -> bool:

@@ -7,7 +7,9 @@ import numpy as np
 import pydantic
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
-from capenvs.common.lookup import choose
+from capenvs.common.catalog import MODELS
+from capenvs.common.lookup import choose, resolve
+from capenvs.common.pickling import made_from
 
 
 def plain(value: Any) -> Any:
@@ -106,6 +108,21 @@ class Parameters(BaseModel):
         if len(set(lengths.values())) > 1:
             found = ", ".join(f"{keyword} has {length}" for keyword, length in lengths.items())
             raise ValueError(f"Lists of unequal length: {found} entries. Give them one length")
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        package = type(self).__module__.rpartition(".")[0] + "."
+        for env_id, model in MODELS.items():
+            if model.startswith(package) and _class_of(env_id) is type(self):
+                return made_from("parameters", env_id, self.model_dump())
+        return super().__reduce_ex__(protocol)
+
+
+def _class_of(env_id: str) -> type[Parameters]:
+    return type(next(iter(resolve(MODELS[env_id]).presets.values())))
+
+
+def of_built_in(env_id: str, keywords: dict[str, Any]) -> Parameters:
+    return _class_of(env_id)(**keywords)
 
 
 def takes(kind: type[Parameters], keyword: str, value: Any) -> bool:

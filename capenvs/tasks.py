@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from capenvs.common.lookup import choose
+from capenvs.common.pickling import Portable
 
 TRACKS = {
     "core": "Nothing: these are the defaults, with centered rewards.",
@@ -18,7 +19,7 @@ TRACKS = {
 
 
 @dataclass(frozen=True)
-class Task:
+class Task(Portable):
     """One task of the suite.
 
     Attributes:

@@ -215,6 +215,10 @@ class CapacityVectorEnv(Interface, VectorEnv):
         else:
             self._batch.restart(rows, shared.sample(len(rows)))
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The first release had neither.
+        super().__setstate__({"_own_samplers": {}, "_user_attributes": {}} | state)
+
     def _info(self, report: np.ndarray, present: np.ndarray) -> dict[str, Any]:
         info = dict(zip(("profit", *self.model.items), report[PROFIT:], strict=True))
         info["infeasible"] = report[INFEASIBLE] > 0

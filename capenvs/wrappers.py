@@ -10,6 +10,7 @@ from gymnasium import spaces
 
 from capenvs.actions import ActionSpace, choices, from_rows, to_rows
 from capenvs.common.limits import check_limit
+from capenvs.common.pickling import Portable
 from capenvs.engine.batch import masks
 from capenvs.engine.compilation import compiled
 from capenvs.interface import Interface
@@ -72,7 +73,9 @@ def _mask_repaired(kernels: Kernels) -> Callable[..., None]:
     return compiled(clear, kernels)
 
 
-class FlattenActions(gym.ActionWrapper[np.ndarray, Any, Any], gym.utils.RecordConstructorArgs):
+class FlattenActions(
+    Portable, gym.ActionWrapper[np.ndarray, Any, Any], gym.utils.RecordConstructorArgs
+):
     """Present a MultiDiscrete action space as one Discrete space, as DQN needs.
 
     Each index stands for one combination of the parts, and the last part varies fastest. A Discrete

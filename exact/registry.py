@@ -12,7 +12,7 @@ from capenvs.common.memo import Memo
 from capenvs.model import Model, is_continuing, model_of
 from exact.common.generic import GenericSolution
 from exact.common.threads import all_cores
-from exact.solution import Solution, UnsolvableError
+from exact.solution import ESTIMATED_OPERATIONS, Solution, UnsolvableError
 from exact.store import load_or_solve
 
 S = TypeVar("S", bound=Solution)
@@ -81,6 +81,10 @@ def solve(env: Any, *, method: Literal["auto", "generic"] = "auto") -> Solution:
     return _SOLUTIONS((model, None))
 
 
+def solved_by(model: Model[Any], method: Any) -> Solution:
+    return solve(model, method=method)
+
+
 def solve_as(kind: type[S], env: Any) -> S:
     """`solve`, checked to return a `kind`, for code that uses a family's extra attributes."""
     solution = solve(env)
@@ -123,10 +127,18 @@ def _solution(key: tuple[Model[Any], Callable[[Any], Solution] | None]) -> Solut
     model, solver = key
     if (solution := _IN_USE.get(key)) is not None:
         return solution
-    with all_cores():
-        solution = solver(model) if solver else load_or_solve(model, solver_of(model).solve)
+    earlier = ESTIMATED_OPERATIONS.set(0.0)
+    try:
+        with all_cores():
+            solution = solver(model) if solver else load_or_solve(model, solver_of(model).solve)
+        operations = ESTIMATED_OPERATIONS.get()
+    finally:
+        ESTIMATED_OPERATIONS.reset(earlier)
     if isinstance(solution, Solution):
+        solution._operations = operations
         _IN_USE[key] = solution
+        if type(solution).__module__.startswith("exact."):
+            solution._recipe = model, "generic" if solver else "auto"
     if is_continuing(model):
         solution.criterion = model.criterion
     return solution

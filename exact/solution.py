@@ -1,13 +1,18 @@
 """The base class of a solver's result, and the errors for instances that cannot be solved."""
 
 from abc import ABC, abstractmethod
+from contextvars import ContextVar
 from typing import Any, Literal, Self
 
 import numpy as np
 
 from capenvs.common.limits import LimitError, check_limit
+from capenvs.common.pickling import made_from
 from capenvs.fields import State
-from capenvs.model import Criterion
+from capenvs.model import Criterion, Model
+
+# The largest estimate that `check_size` has passed in the present solve.
+ESTIMATED_OPERATIONS = ContextVar("estimated_operations", default=0.0)
 
 
 class UnsolvableError(ValueError):
@@ -20,6 +25,9 @@ class TooLargeError(UnsolvableError, LimitError):
 
 class EdgeWarning(UserWarning):
     """The optimum is at the edge of a range that the model chose. A wider one might earn more."""
+
+
+UnsolvableError.__module__ = EdgeWarning.__module__ = "exact"  # In pickles and tracebacks.
 
 
 def check_size(states: float, *, memory: float, operations: float, reduce: str) -> None:
@@ -38,6 +46,7 @@ def check_size(states: float, *, memory: float, operations: float, reduce: str) 
     try:
         check_limit("solver_bytes", memory, reduce)
         check_limit("solver_operations", operations, reduce)
+        ESTIMATED_OPERATIONS.set(max(operations, ESTIMATED_OPERATIONS.get()))
     except LimitError as error:
         raise TooLargeError(
             f"Too large to solve: about {min(states, 1e300):.3g} states. {error} "
@@ -70,6 +79,8 @@ class Solution(ABC):
     error_kind: Literal["bound", "estimate"]
     states: int | None = None
     criterion: Criterion = "total"
+    _operations = 0.0  # As its solver estimated them.
+    _recipe: tuple[Model[Any], str] | None = None  # What `solve` made a built-in solution from.
 
     @abstractmethod
     def act(self, state: State) -> np.ndarray:
@@ -116,6 +127,12 @@ class Solution(ABC):
         if cls.q_values is Solution.q_values and cls.regret is Solution.regret:
             raise TypeError(f"{cls.__name__} must define q_values or regret, besides act.")
         return super().__new__(cls)
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """A built-in solution travels as its model, and is solved again where it is loaded."""
+        if self._recipe is None:
+            return super().__reduce_ex__(protocol)
+        return made_from("solution", *self._recipe)
 
     def __repr__(self) -> str:
         name = type(self).__name__

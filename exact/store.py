@@ -28,12 +28,14 @@ from exact.solution import Solution
 # A solve is worth storing if it takes this long, and fills its tables slower than a disk reads.
 _LEAST_SECONDS, _MOST_BYTES_A_SECOND = 0.5, 5e8
 _CONTENTS = "solution.json"
+_IDLE_SECONDS = 60  # No live writer leaves its file alone for this long.
 
 
 def load_or_solve(model: Model[Any], solve: Callable[[Any], Solution]) -> Solution:
     """`solve(model)`, with its warnings, from the disk if it is there."""
     if (path := _path(model, solve)) is None:
         return solve(model)
+    _sweep(path)
     try:
         solution, notices = _read(path, model)
     except Exception:  # The entry is missing, or damaged in any of the many ways that a zip can be.
@@ -81,6 +83,15 @@ def _source_hash() -> str:
         for file in files:
             digest.update(file.read_bytes())
     return digest.hexdigest()
+
+
+def _sweep(path: Path) -> None:
+    """Remove what killed writers left. Were one alive after all, it would only lose its entry."""
+    with suppress(OSError):
+        for aside in path.parent.glob(f"*-{'[0-9a-f]' * 32}.{'[0-9a-f]' * 32}.partial"):
+            idle = time.time() - aside.stat().st_mtime
+            if idle > _IDLE_SECONDS or aside.name.startswith(path.stem):
+                aside.unlink()
 
 
 def _read(path: Path, model: Model[Any]) -> tuple[Solution, list[Notice]]:

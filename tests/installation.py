@@ -10,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+from capenvs.engine.compiler import TESTED_RELEASES
+
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 DECLARED = [*PROJECT["dependencies"], *PROJECT["optional-dependencies"]["train"]]
@@ -102,6 +104,15 @@ def test_the_lowest_declared_versions(torch, wheel, tmp_path):
     assert_tests_pass(
         programs, tmp_path, "tests/test_private_names.py", "tests/release/test_episodes.py"
     )
+
+
+@pytest.mark.parametrize("release", TESTED_RELEASES)
+def test_each_numba_release_whose_private_names_we_use(release, wheel, tmp_path):
+    programs = install(tmp_path, wheel, f"numba=={release}.*", "pytest", "hypothesis")
+    tests = ["tests/capenvs/test_compilation.py", "tests/capenvs/test_check_model.py"]
+    run("cp", "-r", ROOT / "examples", tmp_path, cwd=tmp_path)
+    chosen = "test_compilation or broken or each_fault or Markdown-Transfer or ford"
+    assert_tests_pass(programs, tmp_path, *tests, "-k", chosen)
 
 
 def test_python_313_without_extras(python313, wheel, tmp_path):

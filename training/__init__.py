@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
+from capenvs.common import lazy as _lazy
+
 if TYPE_CHECKING:
     from training.agents.callback import RegretCallback
     from training.datasets import export
@@ -33,8 +35,6 @@ def __getattr__(name: str) -> Any:
     # Import at first use, so that `capenvs --help`, which is in this package, need not load numba.
     if name not in __all__:
         raise AttributeError(f"module 'training' has no attribute {name!r}")
-    from capenvs.common import lazy
-
     if name == "RegretCallback":
-        lazy.load("training.extras").require("train")
-    return getattr(lazy.load(f"training.{_MODULES.get(name, 'runs.train')}"), name)
+        _lazy.load("training.extras").require("train")
+    return getattr(_lazy.load(f"training.{_MODULES.get(name, 'runs.train')}"), name)

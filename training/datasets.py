@@ -8,7 +8,6 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import filelock
 import numpy as np
 
 import capenvs
@@ -31,6 +30,7 @@ from capenvs.common.limits import check_limit
 from capenvs.fields import unpack
 from capenvs.model import Model, is_continuing, unwrap
 from training.extras import require
+from training.runs import locks
 from training.runs.task import Task
 
 _OF_STATE = "state:"
@@ -121,20 +121,19 @@ def _draft_of(folder: Path) -> Iterator[Path]:
     """A hidden folder to write in, which becomes `folder` unless the writing fails."""
     _require_free(folder)
     draft = folder.with_name(f".{folder.name}.capenvs-draft")
+    busy = f"Another export is writing {folder}. Choose another id, or a later version."
     with ExitStack() as stack:
         try:
             folder.parent.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(filelock.FileLock(f"{draft}.lock", timeout=0))
+            stack.enter_context(locks.held(Path(f"{draft}.lock"), busy))
             shutil.rmtree(draft, ignore_errors=True)  # What a killed export left.
             draft.mkdir()
-        except filelock.Timeout:
-            raise FileExistsError(
-                f"Another export is writing {folder}. Choose another id, or a later version."
-            ) from None
         except OSError as error:
+            if error.errno is None:  # The lock is taken.
+                raise
             raise type(error)(
-                f"Cannot write in {folder.parent} ({error.strerror}). Set MINARI_DATASETS_PATH "
-                "to a folder that you can write in."
+                f"Cannot write in {folder.parent} ({error.strerror or error}). Set "
+                "MINARI_DATASETS_PATH to a folder that you can write in."
             ) from None
         stack.callback(shutil.rmtree, draft, ignore_errors=True)
         _require_free(folder)  # Another export may have finished before we held the lock.

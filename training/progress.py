@@ -5,11 +5,13 @@ import sys
 from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
 
+from training.terminal import printable
+
 
 def say(*remarks: str) -> None:
     """Print on standard error, above any bar."""
     for remark in remarks:
-        print(f"capenvs: {remark}", file=sys.stderr, flush=True)
+        print(f"capenvs: {printable(remark)}", file=sys.stderr, flush=True)
 
 
 def bar(shown: bool | None) -> Progress:

@@ -10,6 +10,7 @@ from baselines.family import Rule, Threshold, family_of, registered
 from baselines.grading.agents.agent import Agent
 from baselines.grading.probing import as_rule, rule_of
 from baselines.grading.rollout import visited
+from capenvs.common.pickling import Portable
 from capenvs.fields import State
 from capenvs.model import Model
 from exact import UnsolvableError
@@ -19,7 +20,7 @@ _MOST_POINTS, _BINS, _FEWEST = 40, 16, 8
 
 
 @dataclass(frozen=True)
-class Profile:
+class Profile(Portable):
     """The mean optimal and learned value of a threshold, at points `x` of the axis `label`."""
 
     label: str
@@ -29,7 +30,7 @@ class Profile:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison(Portable):
     """One parameter of the optimal structure, as the optimal policy and as yours sets it.
 
     The parameter varies with the state. The means are over states as often as the optimal policy

@@ -9,7 +9,7 @@ import exact
 from baselines.grading.agents.agent import Agent
 from baselines.grading.rollout import HELD_OUT, sample_chance, side_by_side
 from baselines.grading.settling import SURE, surprise
-from baselines.grading.tally import Tally
+from baselines.grading.totals import Totals
 from capenvs.model import Model, discount_of
 
 # The share of the discounted weight that an episode may leave out.
@@ -38,9 +38,9 @@ def disagreement(model: Model[Any], value: float, mean_return: float) -> str:
     )
 
 
-def agrees(model: Model[Any], tally: Tally, solution: exact.Solution) -> bool:
+def agrees(model: Model[Any], totals: Totals, solution: exact.Solution) -> bool:
     """Whether the returns of these whole episodes are what their regrets predict."""
-    unexplained, size = _unexplained(model, tally), abs(tally.returns.mean())
+    unexplained, size = _unexplained(model, totals), abs(totals.returns.mean())
     slack = allowance(solution, size)
     if model.criterion == "discounted":
         rest = min(discount_of(model) ** model.max_steps, NEGLIGIBLE_WEIGHT)
@@ -54,11 +54,13 @@ def agrees(model: Model[Any], tally: Tally, solution: exact.Solution) -> bool:
     return surprise(unexplained, slack, spread) <= SURE
 
 
-def _unexplained(model: Model[Any], tally: Tally) -> np.ndarray:
+def _unexplained(model: Model[Any], totals: Totals) -> np.ndarray:
     """Each episode's return less what its regret predicts: noise, with mean zero."""
-    numbers, which = np.unique(tally.instances, return_inverse=True)
-    optima = np.array([exact.solve(model._instances[number]).value for number in numbers])
-    return tally.returns + tally.regrets - optima[which]
+    numbers, which = np.unique(totals.instances, return_inverse=True)
+    optima = np.array(
+        [exact.solve(model._instances[n] if n >= 0 else model).value for n in numbers]
+    )
+    return totals.returns + totals.regrets - optima[which]
 
 
 @lru_cache(maxsize=64)
@@ -70,8 +72,8 @@ def _usual_noise(model: Model[Any]) -> tuple[float, float]:
     episodes, reach = int(np.clip(_REFERENCE_STEPS // model.max_steps, 100, 4000)), 0.0
     for name in ("optimal", "random"):
         steps = side_by_side(Agent(name, model), sample_chance(model, episodes, HELD_OUT))
-        tally = Tally.of(model, steps, episodes, solution := exact.solve(model))
-        spread, reach = _unexplained(model, tally).std(), max(reach, abs(tally.returns).max())
+        totals = Totals.of(model, steps, episodes, solution := exact.solve(model))
+        spread, reach = _unexplained(model, totals).std(), max(reach, abs(totals.returns).max())
         if reach and spread > max(allowance(solution), _UNSEEN * reach):
             return float(spread), reach
     return 0.0, reach

@@ -12,7 +12,7 @@ from baselines.grading.agents.agent import Agent
 from baselines.grading.causes import regret_by_cause
 from baselines.grading.probing import as_rule, is_memoryless
 from baselines.grading.rollout import warn_if_clipped
-from baselines.grading.tally import is_mistake
+from baselines.grading.totals import is_mistake
 from capenvs.actions import choices
 from capenvs.engine.loops import loops_for
 from capenvs.fields import State, unpack

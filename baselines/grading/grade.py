@@ -30,8 +30,9 @@ from baselines.grading.rollout import (
     sample_chance,
 )
 from baselines.grading.settling import LongRun, long_run
-from baselines.grading.tally import Tally, warm_up_of
+from baselines.grading.totals import Totals, warm_up_of
 from capenvs.common.lookup import choose
+from capenvs.common.pickling import Portable
 from capenvs.model import Criterion, Model, discount_of
 from exact import Solution
 from exact.common.threads import all_cores
@@ -39,7 +40,7 @@ from exact.registry import solver_of
 
 
 @dataclass(frozen=True)
-class Grade:
+class Grade(Portable):
     """A policy's result, in uncentered profit.
 
     Under the average criterion every amount is per period, and not per episode. Under the
@@ -99,6 +100,9 @@ class Grade:
     split: str | None = None
     instance_stderr: float | None = None
     remark: str | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Grade.__init__(self, **state)  # An older grade gets the defaults of newer fields.
 
     def to_dict(self) -> dict[str, Any]:
         """All but the arrays by episode, in types that JSON can hold."""
@@ -166,14 +170,14 @@ def _sampled_grade(agent: Agent, episodes: int, seed: Seed) -> Grade:
         solution = None
     logs: dict[int, Episodes | None] = {}  # By the length of an episode.
 
-    def play(player: Agent, count: int) -> Tally:
+    def play(player: Agent, count: int) -> Totals:
         logged = logs[player.model.max_steps] = record(player, count, seed)
         steps = decisions(player, logged, count, seed)
         with all_cores():
             count = count if logged is None else len(logged.lengths)
-            return Tally.of(model_under(seed, player.model), steps, count, solution)
+            return Totals.of(model_under(seed, player.model), steps, count, solution)
 
-    def play_longer(longer: Model[Any], count: int) -> Tally | None:
+    def play_longer(longer: Model[Any], count: int) -> Totals | None:
         try:
             return play(agent.lengthened(longer), count)
         except Exception:  # It was written for episodes of the usual length.
@@ -183,7 +187,7 @@ def _sampled_grade(agent: Agent, episodes: int, seed: Seed) -> Grade:
     run = long_run(agent.model, first, play_longer)
     run = run._replace(model=model_under(seed, run.model))
     if solution is None:
-        logged, count = logs[run.model.max_steps], len(run.tally.returns)
+        logged, count = logs[run.model.max_steps], len(run.totals.returns)
         pieces = (
             sample_chance(run.model, count, seed)
             if logged is None
@@ -206,8 +210,8 @@ def against_optimum(
     model: Model[Any], run: LongRun, solution: Solution, naive: Mapping[str, float]
 ) -> Grade:
     """The grade, given each naive policy's mean regret on the same episodes."""
-    name, score = _score(float(run.tally.regrets.mean()), solution, naive)
-    summary = _summary(run.model, run.tally, "optimum", float(solution.value), name, score)
+    name, score = _score(float(run.totals.regrets.mean()), solution, naive)
+    summary = _summary(run.model, run.totals, "optimum", float(solution.value), name, score)
     return _checked(summary, model, run, solution)
 
 
@@ -215,9 +219,9 @@ def _checked(
     grade: Grade, model: Model[Any], run: LongRun, solution: Solution | None = None
 ) -> Grade:
     """The grade, with a warning if it is not what was asked for, and no score if it is wrong."""
-    tally, steps = run.tally, model.max_steps
+    totals, steps = run.totals, model.max_steps
     rest = discount_of(model) ** steps * (model.criterion == "discounted")
-    if cut := int((~tally.whole).sum()):
+    if cut := int((~totals.whole).sum()):
         return _unscored(
             grade,
             f"A wrapper cut {cut} of {grade.episodes} episodes short, and the optimum is that of "
@@ -230,7 +234,7 @@ def _checked(
             f"{run.fault} These figures are of episodes of {steps} steps, and are not the "
             "long-run average, which may not exist.",
         )
-    sound = solution is None or cross_check.agrees(model, tally, solution)
+    sound = solution is None or cross_check.agrees(model, totals, solution)
     if rest > cross_check.NEGLIGIBLE_WEIGHT:
         return (_remarked if sound else _unscored)(
             grade,
@@ -298,43 +302,43 @@ def _exact_grade(agent: Agent) -> Grade:
 
 
 def _against_bound(run: LongRun, name: str, ceiling: np.ndarray) -> Grade:
-    shortfall = run.tally._replace(regrets=ceiling - run.tally.returns)
+    shortfall = run.totals._replace(regrets=ceiling - run.totals.returns)
     return _summary(run.model, shortfall, name, float(ceiling.mean()), None, None)
 
 
 def _summary(
     model: Model[Any],
-    tally: Tally,
+    totals: Totals,
     reference: str,
     reference_value: float,
     naive: str | None,
     score: float | None,
 ) -> Grade:
-    decided = tally.decisions or math.nan  # Every episode may be cut within the warm-up.
-    episodes, regret = len(tally.returns), float(tally.regrets.mean())
+    decided = totals.decisions or math.nan  # Every episode may be cut within the warm-up.
+    episodes, regret = len(totals.returns), float(totals.regrets.mean())
     split = model.params.split if len(model._instances) > 1 else None
     return Grade(
         value=reference_value - regret,
         regret=regret,
-        stderr=_stderr(tally.regrets),
+        stderr=_stderr(totals.regrets),
         gap=regret / abs(reference_value) if reference_value else None,
         score=score,
-        mean_return=float(tally.returns.mean()),
-        return_stderr=_stderr(tally.returns),
-        infeasible_rate=tally.infeasible / decided,
+        mean_return=float(totals.returns.mean()),
+        return_stderr=_stderr(totals.returns),
+        infeasible_rate=totals.infeasible / decided,
         reference=reference,
         reference_value=reference_value,
         naive=naive,
         episodes=episodes,
-        by_step=tally.by_step / episodes,
-        regrets=tally.regrets,
-        returns=tally.returns,
-        by_cause={cause: total / episodes for cause, total in tally.by_cause.items()},
-        agreement=1 - tally.mistakes / decided if reference == "optimum" else None,
+        by_step=totals.by_step / episodes,
+        regrets=totals.regrets,
+        returns=totals.returns,
+        by_cause={cause: total / episodes for cause, total in totals.by_cause.items()},
+        agreement=1 - totals.mistakes / decided if reference == "optimum" else None,
         criterion=model.criterion,
         warm_up=warm_up_of(model),
         split=split,
-        instance_stderr=_instance_stderr(tally) if split else None,
+        instance_stderr=_instance_stderr(totals) if split else None,
     )
 
 
@@ -347,10 +351,10 @@ def _bound(model: Model[Any], pieces: Iterable[np.ndarray]) -> tuple[str, np.nda
     return name, np.full(sum(map(len, pieces)), bounds[name])
 
 
-def _instance_stderr(tally: Tally) -> float:
+def _instance_stderr(totals: Totals) -> float:
     """The standard error of the mean regret, with each instance's episodes as one cluster."""
-    _, which = np.unique(tally.instances, return_inverse=True)
-    sums = np.bincount(which, tally.regrets - tally.regrets.mean())
+    _, which = np.unique(totals.instances, return_inverse=True)
+    sums = np.bincount(which, totals.regrets - totals.regrets.mean())
     return _stderr(sums) * len(sums) / len(which)
 
 

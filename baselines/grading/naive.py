@@ -13,7 +13,7 @@ from baselines.grading.agents.agent import Agent
 from baselines.grading.distribution import UnsettledError, expectations
 from baselines.grading.rollout import Seed, in_pieces, sample_chance, side_by_side
 from baselines.grading.settling import SURE, drift, long_run
-from baselines.grading.tally import Stretches, Tally, step_weight
+from baselines.grading.totals import Stretches, Totals, step_weight
 from capenvs.model import Model
 from exact.registry import solver_of
 
@@ -86,13 +86,13 @@ def _best_naive_regret(
 def _long_run_regrets(
     model: Model[Any], episodes: int, seed: Seed, makers: object
 ) -> dict[str, float]:
-    def play(agent: Agent, longer: Model[Any], count: int) -> Tally:
+    def play(agent: Agent, longer: Model[Any], count: int) -> Totals:
         steps = side_by_side(agent.lengthened(longer), sample_chance(longer, count, seed))
-        return Tally.of(longer, steps, count, exact.solve(model))
+        return Totals.of(longer, steps, count, exact.solve(model))
 
     plays = {name: partial(play, Agent(name, model)) for name in naive_names(model)}
     runs = {name: long_run(model, one(model, episodes), one) for name, one in plays.items()}
-    return {name: float(run.tally.regrets.mean()) for name, run in runs.items() if not run.fault}
+    return {name: float(run.totals.regrets.mean()) for name, run in runs.items() if not run.fault}
 
 
 def _losses(

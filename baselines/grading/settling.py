@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from baselines.grading.tally import STRETCHES, Tally
+from baselines.grading.totals import STRETCHES, Totals
 from capenvs.model import Model
 
 # In standard deviations of a normal. A suspicion only costs a longer run, so its bar is low.
@@ -31,7 +31,7 @@ class LongRun(NamedTuple):
     `error` is what their last lengthening suggests is still left of the start's effect.
     """
 
-    tally: Tally
+    totals: Totals
     model: Model[Any]
     fault: str | None = None
     error: float = 0.0
@@ -55,8 +55,8 @@ def drift(stretches: np.ndarray, slack: float) -> float:
     return surprise(late.mean(axis=1) - early.mean(axis=1), slack)
 
 
-def _slack(tally: Tally) -> float:
-    return _ROUNDING * float(abs(tally.returns).mean())
+def _slack(totals: Totals) -> float:
+    return _ROUNDING * float(abs(totals.returns).mean())
 
 
 def _persistence(stretches: np.ndarray) -> float:
@@ -71,45 +71,47 @@ def _persistence(stretches: np.ndarray) -> float:
     return float((correlation + 1 / STRETCHES) * math.sqrt(len(each)) / 0.45)
 
 
-def _doubt(tally: Tally, slack: float = 0.0) -> float:
+def _doubt(totals: Totals, slack: float = 0.0) -> float:
     """How surely these episodes have not settled, as a `surprise`."""
-    drifts = (drift(each, slack + _slack(tally)) for each in (tally.late_costs, tally.late_regrets))
-    return max(*drifts, _persistence(tally.late_costs))
+    drifts = (
+        drift(each, slack + _slack(totals)) for each in (totals.late_costs, totals.late_regrets)
+    )
+    return max(*drifts, _persistence(totals.late_costs))
 
 
-def _runaways(tally: Tally) -> int:
+def _runaways(totals: Totals) -> int:
     """The episodes that end far higher than anything that any episode has come down from.
 
     A few such episodes rule the long run, but are too few for a test of the mean.
     """
-    found = np.zeros(len(tally.returns), dtype=bool)
-    for series in (tally.late_costs, tally.late_regrets):
+    found = np.zeros(len(totals.returns), dtype=bool)
+    for series in (totals.late_costs, totals.late_regrets):
         if series.shape[1] == STRETCHES:
             deepest_fall = (np.maximum.accumulate(series, axis=1) - series).max()
             height = series[:, -3:].min(axis=1) - np.median(series[:, 0])
-            found |= height > 4 * deepest_fall + _slack(tally)
+            found |= height > 4 * deepest_fall + _slack(totals)
     return int(found.sum())
 
 
-def fault_of(tally: Tally) -> str | None:
+def fault_of(totals: Totals) -> str | None:
     """What shows, beyond doubt, that these episodes have not settled."""
-    if count := _runaways(tally):
+    if count := _runaways(totals):
         return (
-            f"The policy runs away: in {count} of {len(tally.returns)} episodes the cost of a "
+            f"The policy runs away: in {count} of {len(totals.returns)} episodes the cost of a "
             "period is still rising at the end, as when stock grows without limit."
         )
-    if _doubt(tally) <= SURE:
+    if _doubt(totals) <= SURE:
         return None
-    rising = tally.late_costs[:, -1].mean() > tally.late_costs[:, 0].mean()
+    rising = totals.late_costs[:, -1].mean() > totals.late_costs[:, 0].mean()
     return f"The cost of a period is still {'rising' if rising else 'falling'} after the warm-up."
 
 
-def _losses(tally: Tally) -> np.ndarray:
+def _losses(totals: Totals) -> np.ndarray:
     """Each episode's best estimate of the cost, up to a constant."""
-    return tally.regrets if len(tally.by_step) else -tally.returns
+    return totals.regrets if len(totals.by_step) else -totals.returns
 
 
-def _agree(first: Tally, second: Tally, slack: float = 0.0) -> bool:
+def _agree(first: Totals, second: Totals, slack: float = 0.0) -> bool:
     if len(first.returns) < 2:
         return True
     one, other = _losses(first), _losses(second)
@@ -136,7 +138,7 @@ def _lengthened(model: Model[Any], steps: int) -> Model[Any] | None:
 
 
 def long_run(
-    model: Model[Any], first: Tally, play: Callable[[Model[Any], int], Tally | None]
+    model: Model[Any], first: Totals, play: Callable[[Model[Any], int], Totals | None]
 ) -> LongRun:
     """`first`, unless it has not settled: then fewer and longer episodes, until two runs agree.
 
@@ -153,15 +155,15 @@ def long_run(
             break
         if _runaways(run):
             return LongRun(first, model, fault_of(run))
-        loss, before = (float(_losses(each).mean()) for each in (run, previous.tally))
+        loss, before = (float(_losses(each).mean()) for each in (run, previous.totals))
         slack = _CLOSE * abs(loss)
-        if _doubt(run, _LONGER * slack) <= SUSPECT and _agree(run, previous.tally, slack):
+        if _doubt(run, _LONGER * slack) <= SUSPECT and _agree(run, previous.totals, slack):
             if doubt <= SURE and _agree(first, run):
                 return LongRun(first, model)
             return LongRun(run, longer, error=min(abs(loss - before), slack) / (_LONGER - 1))
         # A walk with no pull towards home goes twice as far in four times as long.
         previous, rises = LongRun(run, longer), (rises + 1) * (loss > 1.7 * abs(before))
-    if previous.tally is first:
+    if previous.totals is first:
         return LongRun(first, model, fault_of(first))
     steps = previous.model.max_steps
     return LongRun(first, model, f"The cost of a period does not settle, even in {steps:,} steps.")

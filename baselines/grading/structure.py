@@ -8,13 +8,14 @@ import numpy as np
 from baselines.family import Rule, Theorem, family_of
 from baselines.grading.agents.agent import Agent
 from baselines.grading.probing import rule_of
+from capenvs.common.pickling import Portable
 from capenvs.model import Model
 from capenvs.parameters import plain
 from exact import UnsolvableError
 
 
 @dataclass(frozen=True)
-class Finding:
+class Finding(Portable):
     """One claim, tried on one policy.
 
     Attributes:

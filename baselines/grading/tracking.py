@@ -17,7 +17,8 @@ from baselines.grading.naive import naive_regrets
 from baselines.grading.notices import warn
 from baselines.grading.rollout import replay
 from baselines.grading.settling import LongRun, fault_of
-from baselines.grading.tally import Tally
+from baselines.grading.totals import Stretches, Totals
+from capenvs.common.pickling import Portable
 
 # Episodes whose chance is kept until the naive policies play them, which is quickest in bulk.
 _BACKLOG = 4096
@@ -44,7 +45,7 @@ def _take(member: list[Any], done: np.ndarray, key: str) -> list[Episodes]:
     return batch.logs[key].take()
 
 
-class Tracker:
+class Tracker(Portable):
     """The regret of every episode that an environment begins from now on, or has `just_reset`."""
 
     def __init__(self, env: Any, just_reset: bool = False) -> None:
@@ -61,7 +62,7 @@ class Tracker:
     def clear(self) -> None:
         """Forget the episodes so far."""
         self.episodes = self._abandoned = self._unscored = 0
-        self._tallies: list[Tally] = []
+        self._totals: list[Totals] = []
         self._backlog: list[np.ndarray] = []
         self._naive_totals: dict[str, float] = {}
 
@@ -89,33 +90,33 @@ class Tracker:
         if not parts:
             return np.zeros(stack.num_envs)
         logged = joined(parts)
-        tally = self._tally(logged)
+        totals = self._add_up(logged)
         # An unfinished episode whose end the caller did not see was given up by a reset.
-        kept = tally.whole | done[logged.sub_envs]
+        kept = totals.whole | done[logged.sub_envs]
         if not kept.all():
             self._abandoned += int((~kept).sum())
             logged = logged.take(kept)
-            tally = self._tally(logged)
+            totals = self._add_up(logged)
         if len(logged.lengths):
             self.episodes += len(logged.lengths)
-            self._tallies.append(tally)
+            self._totals.append(totals)
             self._backlog.append(logged.chance)
             self._unscored += len(logged.lengths)
             if self._unscored >= _BACKLOG:
                 self._settle()
-        return np.bincount(logged.sub_envs, tally.plain_regrets, stack.num_envs)
+        return np.bincount(logged.sub_envs, totals.plain_regrets, stack.num_envs)
 
-    def _tally(self, logged: Episodes) -> Tally:
+    def _add_up(self, logged: Episodes) -> Totals:
         steps = replay(self._stack.model, logged) if len(logged.lengths) else []
-        return Tally.of(self._stack.model, steps, len(logged.lengths), self.solution)
+        return Totals.of(self._stack.model, steps, len(logged.lengths), self.solution)
 
     def _settle(self) -> None:
-        """Play the naive policies on the backlog, and merge the tallies."""
+        """Play the naive policies on the backlog, and merge the totals."""
         if self._backlog:
             chance, self._backlog, self._unscored = np.vstack(self._backlog), [], 0
             for name, regret in naive_regrets(self._stack.model, chance).items():
                 self._naive_totals[name] = self._naive_totals.get(name, 0) + regret * len(chance)
-            self._tallies = [Tally.joined(self._tallies)]
+            self._totals = [Totals.joined(self._totals)]
 
     def grade(self) -> Grade:
         self.collect()
@@ -127,8 +128,8 @@ class Tracker:
         self.warn_if_abandoned()
         self._settle()
         naive = {name: total / self.episodes for name, total in self._naive_totals.items()}
-        model, tally = self._stack.model, self._tallies[0]
-        run = LongRun(tally, model, fault_of(tally) if tally.whole.all() else None)
+        model, totals = self._stack.model, self._totals[0]
+        run = LongRun(totals, model, fault_of(totals) if totals.whole.all() else None)
         return against_optimum(model, run, self.solution, naive)
 
     def warn_if_abandoned(self) -> None:
@@ -139,10 +140,24 @@ class Tracker:
             )
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_solution": None}
+        totals = [part._asdict() for part in self._totals]
+        return vars(self) | {"_solution": None, "_stack": self._stack.env, "_totals": totals}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if (old := vars(self).pop("_tallies", None)) is None:
+            self._stack = Stack(state["_stack"])
+            self._totals = [Totals(**part) for part in state["_totals"]]
+            return
+        # Before 0.3.0 neither instances nor stretches were kept.
+        self._totals = []
+        for part in old:
+            late = Stretches(self._stack.model, len(part.returns)).means
+            unknown: dict[str, Any] = {"instances": np.full(len(late), -1), "late_costs": late}
+            self._totals.append(Totals(**part._asdict(), **unknown, late_regrets=late))
 
 
-class _Graded:
+class _Graded(Portable):
     _tracker: Tracker
 
     def grade(self, clear: bool = False) -> Grade:

@@ -11,7 +11,7 @@ from scipy import ndimage
 from baselines.family import Heatmap, family_of, naive_names
 from baselines.grading.agents.agent import Agent
 from baselines.grading.rollout import Seed, play, visited
-from baselines.grading.tally import step_weight
+from baselines.grading.totals import step_weight
 from capenvs.actions import nearest
 from capenvs.fields import State
 from capenvs.model import Model

@@ -21,6 +21,9 @@ class LimitError(ValueError):
     """
 
 
+LimitError.__module__ = "capenvs"  # Its name in pickles and tracebacks.
+
+
 def check_limit(name: str, estimate: float, reduce: str) -> None:
     """Refuse an `estimate` above the limit `name`, telling the user what to `reduce`."""
     default, counted = LIMITS[name]

@@ -11,15 +11,19 @@ from numba.core.errors import NumbaError
 from capenvs.actions import choices, invalid, mask_size
 from capenvs.common.limits import check_limit
 from capenvs.common.lookup import choose
+from capenvs.common.pickling import Portable
 from capenvs.engine.compilation import kernel
+from capenvs.engine.compiler import passed_whole
 from capenvs.engine.counting import counter
-from capenvs.engine.linking import passed_whole
 from capenvs.engine.loops import DONE, ITEMS, REALIZED, REWARD_MODES, Arrays, loops_for
 from capenvs.engine.notice import compiling
 from capenvs.model import Model, is_continuing
 
+# The arrays that make up running episodes. The others are constants or scratch.
+_RUNNING = ("state", "chance", "observation", "report")
 
-class EpisodeSampler:
+
+class EpisodeSampler(Portable):
     """The episodes of one random stream, in an order that no batch size changes.
 
     They are drawn in blocks, because NumPy's cost for one small draw is mostly overhead.
@@ -52,6 +56,10 @@ class EpisodeSampler:
                 f"{type(self.model).__name__}.draw returned shape {self._block.shape}. "
                 f"Return (episodes, chance_size), here {(size, width)}."
             )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.model, self.rng, self._block = state["model"], state["rng"], state["_block"]
+        self._used = state.get("_used", state.get("_dealt", 0))  # The first release's name.
 
 
 def episode_bytes(model: Model[Any]) -> int:
@@ -94,7 +102,7 @@ def _entry_points(model: Model[Any], arrays: Arrays) -> tuple[Any, Any, Any]:
         return bind, restart, loops.advance.compile((kind,))
 
 
-class Batch:
+class Batch(Portable):
     """`size` episodes, all ended until `restart` gives them their chance.
 
     The steps of a `counted` batch, which is a user's environment, go towards a budget.
@@ -173,15 +181,22 @@ class Batch:
             raise invalid(self.arrays.action[row], self.model.action_space)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("model", "view", "arrays", "counted")}
+        return {
+            "model": self.model,
+            "modes": (REWARD_MODES[self.arrays.reward_mode], self.view.mode),
+            "counted": self.counted,
+            "running": {name: getattr(self.arrays, name) for name in _RUNNING},
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        # Arrays that come through shared memory may be read-only.
-        mode, *arrays = self.arrays
-        self.arrays = Arrays(
-            mode, *(np.require(array, requirements=["C", "W"]) for array in arrays)
-        )
+        if old := state.get("arrays"):  # Before 0.3.0.
+            modes = REWARD_MODES[old.reward_mode], state["view"].mode
+            state = {"counted": True, **state, "modes": modes, "running": old._asdict()}
+        running, (reward, observation) = state["running"], state["modes"]
+        size = len(running["state"])
+        Batch.__init__(self, state["model"], size, reward, observation, state["counted"])
+        for name in _RUNNING:
+            getattr(self.arrays, name)[:] = running[name]
         self._bind()
 
 

@@ -4,33 +4,24 @@ import hashlib
 import inspect
 import os
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
-from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import is_jitted, overload
 
-from capenvs.engine.cache import OptionalCache
-from capenvs.engine.linking import KernelCompiler, called_from_users_code
+from capenvs.engine import compiler
+from capenvs.engine.compiler import KERNEL_OPTIONS, Role, called_from_users_code, compiler_lock
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-KERNEL_OPTIONS = {
-    "error_model": "numpy",
-    "forceinline": True,
-    "_nrt": False,
-    "no_cfunc_wrapper": True,
-    "pipeline_class": KernelCompiler,
-}
 _KERNELS: set[Callable[..., Any]] = set()
 
 if hasattr(os, "register_at_fork"):
     # A child forked during another thread's compilation would inherit a lock that is never freed.
     os.register_at_fork(
-        before=global_compiler_lock.acquire,
-        after_in_parent=global_compiler_lock.release,
-        after_in_child=global_compiler_lock.release,
+        before=compiler_lock.acquire,
+        after_in_parent=compiler_lock.release,
+        after_in_child=compiler_lock.release,
     )
 
 
@@ -55,7 +46,8 @@ def kernel(function: F) -> F:
         if called_from_users_code():
             return None
         for helper in filter(is_jitted, _named_in(function)):
-            helper.targetoptions.setdefault("_nrt", True)  # Or it would inherit our False.
+            for option, value in compiler.ALLOCATING.items():
+                helper.targetoptions.setdefault(option, value)  # Or it would inherit the kernel's.
         return function
 
     @overload(function, jit_options={"error_model": "numpy"}, strict=False)
@@ -65,13 +57,11 @@ def kernel(function: F) -> F:
     return function
 
 
-def compiled(
-    function: F, calls: Iterable[Callable[..., Any]] = (), compiler: type | None = None
-) -> F:
+def compiled(function: F, calls: Iterable[Callable[..., Any]] = (), role: Role | None = None) -> F:
     """Compile a function for Python to call, and cache the machine code on disk.
 
     `calls` lists the kernels that it reaches through a closure, which `reachable` cannot see.
-    `compiler` is one of those in `linking.py`. Without one, threads can run beside the function.
+    Without a `role`, threads can run beside the function.
     """
     if numba.config.DISABLE_JIT:
         return function
@@ -80,12 +70,7 @@ def compiled(
         # numba names a cache file after the function, and notices edits only in that function's
         # own file. With the hash in the name, each model and each edit of a kernel gets a new file.
         function.__qualname__ = f"{function.__name__}_{source_hash}"
-    options: Any = {"pipeline_class": compiler} if compiler else {"nogil": True}
-    dispatcher = numba.njit(function, error_model="numpy", no_cfunc_wrapper=True, **options)
-    if source_hash is not None:
-        with suppress(RuntimeError, OSError):  # No folder is writable.
-            dispatcher._cache = OptionalCache(function)
-    return dispatcher
+    return compiler.dispatcher(function, role, cached=source_hash is not None)
 
 
 def _named_in(function: Callable[..., Any]) -> list[Any]:
@@ -114,7 +99,8 @@ def _hash_of_sources(functions: list[Callable[..., Any]]) -> str | None:
     """A hash of the modules that hold these functions and all they call; None without source."""
     found = reachable(functions)
     try:
-        options: list[Any] = [compiled, KernelCompiler]  # Their modules shape the code too.
+        # These modules shape the code too.
+        options = [compiled, compiler.dispatcher, KERNEL_OPTIONS.get("pipeline_class", compiled)]
         sources = {inspect.getsource(inspect.getmodule(f) or f) for f in (*found, *options)}
     except (OSError, TypeError):
         return None

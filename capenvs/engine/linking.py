@@ -2,7 +2,7 @@
 
 Left alone, it optimizes each kernel and makes machine code of it, then does so again in every
 function up the chain of calls. It also spells out each number of the rules at each call.
-Should numba rename the methods overridden here, compiling only gets slower.
+These adjustments use private names, so `compiler.py` imports them only on tested releases.
 """
 
 from typing import Any

@@ -9,8 +9,8 @@ from numba.experimental import structref
 from numba.extending import overload
 
 from capenvs.common.memo import Memo
-from capenvs.engine.compilation import KERNEL_OPTIONS, compiled, kernel
-from capenvs.engine.linking import QuickCompiler, ScalarCompiler
+from capenvs.engine.compilation import compiled, kernel
+from capenvs.engine.compiler import ALLOCATING, KERNEL_OPTIONS
 from capenvs.model import Kernels
 
 REWARD_MODES = ("realized", "expected", "centered")
@@ -51,7 +51,7 @@ class Handle(structref.StructRefProxy):
 structref.define_boxing(_HandleType, Handle)
 
 
-@overload(Handle, jit_options=KERNEL_OPTIONS | {"_nrt": True}, strict=False)
+@overload(Handle, jit_options=KERNEL_OPTIONS | ALLOCATING, strict=False)
 def _new_handle(rules: Any, arrays: Any) -> Any:
     kind = _HandleType([("rules", rules), ("arrays", arrays)])
 
@@ -166,5 +166,5 @@ def loops_for(kernels: Kernels) -> Loops:
         for row in range(len(states)):
             mask_one(rules, states[row], allowed[row])
 
-    loops = (compiled(loop, kernels, ScalarCompiler) for loop in (restart, advance, repair, mask))
-    return Loops(compiled(bind, kernels, QuickCompiler), *loops)
+    loops = (compiled(loop, kernels, "loop") for loop in (restart, advance, repair, mask))
+    return Loops(compiled(bind, kernels, "once"), *loops)

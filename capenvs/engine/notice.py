@@ -7,7 +7,8 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from numba.core import event
-from numba.core.compiler_lock import global_compiler_lock
+
+from capenvs.engine.compiler import compiler_lock
 
 
 class _Notice(event.Listener):
@@ -33,7 +34,7 @@ def compiling(name: str) -> Iterator[None]:
 
     The compiler makes millions of objects, which the collector would search again and again.
     """
-    with global_compiler_lock, event.install_listener("numba:compile", _Notice(name)):
+    with compiler_lock, event.install_listener("numba:compile", _Notice(name)):
         collecting = gc.isenabled()
         gc.disable()
         try:

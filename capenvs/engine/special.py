@@ -12,7 +12,7 @@ import scipy.special
 from numba import types
 from numba.extending import get_cython_function_address, overload
 
-from capenvs.engine.compilation import KERNEL_OPTIONS
+from capenvs.engine.compiler import KERNEL_OPTIONS
 
 _CYTHON = "scipy.special.cython_special"
 

@@ -13,8 +13,8 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic, overload
 
-from capenvs.engine.compilation import KERNEL_OPTIONS, kernel
-from capenvs.engine.linking import passed_whole
+from capenvs.engine.compilation import kernel
+from capenvs.engine.compiler import KERNEL_OPTIONS, passed_whole
 from capenvs.model import Kernels
 
 
@@ -73,6 +73,8 @@ def _compiled_select(_: Any, stacked: Any, instance: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         def pick(kind: Any, value: Any) -> Any:
             if not isinstance(kind, types.BaseTuple):
+                if context.enable_nrt:  # Only numba's stock compiler counts references here.
+                    context.nrt.incref(builder, kind, value)
                 return value
             parts = [builder.extract_value(value, place) for place in range(len(kind))]
             if getattr(kind, "instance_class", None) is ByInstance:

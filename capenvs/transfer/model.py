@@ -9,10 +9,11 @@ import numpy as np
 
 from capenvs.actions import ActionSpace
 from capenvs.common.limits import check_limit
+from capenvs.common.pickling import made_from
 from capenvs.fields import Field, State, View, pack, take
 from capenvs.model import Model
 from capenvs.transfer import dynamics
-from capenvs.transfer.params import Range, TransferParams, with_ranges
+from capenvs.transfer.params import EXAMPLE, Range, TransferParams, with_ranges
 
 _MEANING = "the meaning of the actions"
 
@@ -30,7 +31,7 @@ class Transfer(Model[TransferParams]):
 
     def __init__(self, params: TransferParams, actions: str | None = None) -> None:
         if not params.ranges:
-            raise ValueError("ranges={}: name a parameter, as in {'holding_cost': (0.5, 2)}.")
+            raise ValueError(f"ranges={{}}: name a parameter, as in {EXAMPLE}.")
         self.default = self.base(params.shared(), actions)
         size = 10**5 + 8 * self.default.chance_size
         check_limit(
@@ -149,7 +150,7 @@ class Transfer(Model[TransferParams]):
         return self._pool.common_decoder().encode(*args, **decision)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, (self.base, self.params, self.actions)
+        return made_from("transfer", self.default, self.params)
 
 
 class _Pool:
@@ -279,5 +280,10 @@ def class_for(kind: type[Model[Any]], keywords: Collection[str]) -> type[Model[A
     return transfer_of(kind) if "ranges" in keywords and "ranges" not in own else kind
 
 
+def of_default(default: Model[Any], params: TransferParams) -> Transfer:
+    return _unpickled(type(default), params, default.actions)
+
+
 def _unpickled(base: type[Model[Any]], params: TransferParams, actions: str) -> Transfer:
+    """The second release's pickles name this."""
     return transfer_of(base)(params, actions)

@@ -8,8 +8,10 @@ import numpy as np
 from pydantic import Field, field_serializer, field_validator
 
 from capenvs.common.lookup import choose
+from capenvs.common.pickling import made_from
 from capenvs.parameters import NonNegative, Parameters, plain
 
+EXAMPLE = "{'holding_cost': (0.5, 2)}, or on the command line --set ranges.holding_cost=0.5,2"
 _TRIES = 200  # Draws for each instance, before the ranges are taken to hold no valid one.
 
 
@@ -48,7 +50,7 @@ class TransferParams(Parameters):
         if isinstance(given, tuple):
             return given
         if not isinstance(given, Mapping):
-            raise ValueError("should be a dict such as {'holding_cost': (0.5, 2)}")
+            raise ValueError(f"should be a dict such as {EXAMPLE}")
         for keyword, ends in given.items():
             choose("keyword", keyword, cls.base.model_fields)
             try:
@@ -113,7 +115,7 @@ class TransferParams(Parameters):
         return span.keyword, round(float(value)) if whole else value
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, (self.base, self.model_dump())
+        return made_from("transfer parameters", self.shared(), self.model_dump())
 
 
 def _is_inside(span: Range, value: Any) -> bool:
@@ -133,5 +135,10 @@ def with_ranges(base: type[Parameters]) -> type[TransferParams]:
     return type(f"Transfer{base.__name__}", (TransferParams, base), namespace)
 
 
+def of_shared(shared: Parameters, keywords: dict[str, Any]) -> TransferParams:
+    return _unpickled(type(shared), keywords)
+
+
 def _unpickled(base: type[Parameters], keywords: dict[str, Any]) -> TransferParams:
+    """The second release's pickles name this."""
     return with_ranges(base)(**keywords)

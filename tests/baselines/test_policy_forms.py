@@ -254,3 +254,14 @@ def test_checks_do_not_apply_to_a_policy_with_memory():
 def test_what_cannot_be_called_is_explained(policy, message):
     with pytest.raises(ValueError, match=message):
         baselines.grade(policy, small(), 2)
+
+
+@pytest.mark.filterwarnings("ignore:.*torch.jit")
+@pytest.mark.parametrize("batch", [(), (1,), (3,)])
+def test_traced_and_exported_modules_get_the_plain_networks_grade(batch):
+    env = small()
+    module = network(env, 14).eval()
+    example = (torch.zeros(*batch, *env.observation_space.shape),)
+    program = torch.export.export(module, example)
+    for twin in (torch.jit.trace(module, example), program, program.module()):
+        assert baselines.grade(twin, env, 40) == baselines.grade(module, env, 40)

@@ -14,7 +14,6 @@ from scipy.special import cython_special
 
 from capenvs.engine import special
 from capenvs.engine.compilation import compiled, kernel
-from capenvs.engine.linking import ScalarCompiler
 from capenvs.engine.notice import compiling
 
 
@@ -90,7 +89,7 @@ def _announce(count):
 
 def test_a_kernel_can_print(capsys, tmp_path, monkeypatch):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    assert compiled(lambda count: _announce(count), compiler=ScalarCompiler)(1) == 1
+    assert compiled(lambda count: _announce(count), role="loop")(1) == 1
     assert capsys.readouterr().out == "reached 1\n"
 
 

@@ -123,3 +123,15 @@ def test_setting_what_is_fixed_is_refused(name):
         with pytest.raises(ValueError, match=f"'{name}' (would have no effect|cannot be set)"):
             setattr(env, name, 5)
         env.note = "one's own attributes are welcome"
+
+
+def test_an_untested_numba_gets_the_stock_compiler_and_the_same_episodes(tmp_path):
+    script = """
+import sys, numba, gymnasium as gym
+numba.__version__ = sys.argv[1] or numba.__version__
+env = gym.make("capenvs:LostSales-v0", ranges={"holding_cost": (1, 1.1)}, reward="centered")
+env.reset(seed=0)
+print([env.step(5)[1] for _ in range(9)], "capenvs.engine.linking" in sys.modules)
+"""
+    stock = python("-c", script, "0.99.0", NUMBA_CACHE_DIR=str(tmp_path))
+    assert stock.replace("False", "True") == python("-c", script, "") != stock

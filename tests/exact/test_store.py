@@ -1,6 +1,7 @@
 """The cache of solutions on disk."""
 
 import errno
+import os
 import warnings
 import zipfile
 
@@ -144,3 +145,15 @@ def test_a_folder_that_cannot_be_written_only_costs_a_solve(folder):
 def test_an_entry_can_name_only_the_solvers_classes(name):
     with pytest.raises(TypeError, match="not a class of the solvers"):
         unpack([("dict", []), ("object", (*name, 0))], [], model_of(small()))
+
+
+def test_what_a_killed_write_left_is_removed(folder):
+    fetch(env := gym.make("Swap-v0"))
+    (entry,) = folder.iterdir()
+    own = entry.with_suffix(f".{'0' * 32}.partial")
+    stale, live = (folder / f"Other-{digit * 32}.{'0' * 32}.partial" for digit in "12")
+    for path in (own, stale, live):
+        path.touch()
+    os.utime(stale, (0, 0))
+    fetch(env)
+    assert set(folder.iterdir()) == {entry, live}

@@ -2,16 +2,20 @@
 
 mkdir /tmp/release && git archive fd053db | tar -x -C /tmp/release
 PYTHONPATH=/tmp/release python tests/release/make.py [PART ...]
+
+The second release, 3b1828c, writes into the folder `second`.
 """
 
 import gzip
 import json
 import os
+import pickle
 import shutil
 import sys
 from pathlib import Path
 
 import gymnasium as gym
+import pickled
 import probes
 
 import baselines
@@ -20,7 +24,8 @@ import training
 from baselines.family import family_of
 from training.cli import main
 
-HERE = probes.HERE
+SECOND = hasattr(capenvs, "suite")
+HERE = probes.HERE / "second" if SECOND else probes.HERE
 FAMILIES = ("capenvs.adjust", "exact.two_resource", "baselines.two_resource", "baselines.upgrade")
 COMMANDS = ("list", "show", "solve", "grade", "train", "benchmark", "report", "reproduce", "export")
 CONFIG = """\
@@ -51,6 +56,14 @@ BENCHMARK = (
     "benchmark SingleAdjust-v0 --config config.toml --algorithms ppo dqn ppo-untuned "
     "--seeds 1 --episodes 100 --workers 1 --out runs"
 )
+NEW_IDS = ("LostSales-v0", "DualSourcing-v0", "LostSalesLearning-v0")
+RECURRENT = (
+    "train SingleAdjust-v0 recurrent-ppo --set periods=6 --set observation=raw --episodes 100 "
+    "--steps 128 --set recurrent-ppo.num_envs=16 --set recurrent-ppo.n_steps=8 "
+    "--set recurrent-ppo.batch_size=64 --set recurrent-ppo.layers=4 "
+    "--set recurrent-ppo.lstm_size=4 --out runs/recurrent"
+)
+ENTRY = "benchmark Swap-Core-v0 --agent entrant:learn --seeds 1 --episodes 100 --out runs"
 
 
 def runs():
@@ -108,15 +121,45 @@ def episodes():
                 for probe, keywords in _cases(env_id)
             ],
         }
-        for env_id in capenvs.ids()
+        for env_id in (NEW_IDS if SECOND else capenvs.ids())
     }
+    _write_json("episodes.json.gz", content)
+
+
+def _write_json(name, content):
     text = json.dumps(probes.plain(content), separators=(",", ":"))
-    Path("episodes.json.gz").write_bytes(gzip.compress(text.encode(), mtime=0))
+    Path(name).write_bytes(gzip.compress(text.encode(), mtime=0))
+
+
+def tasks():
+    """Each task's definition, first episode and held-out episodes."""
+    _write_json("tasks.json.gz", {env_id: probes.task(env_id) for env_id in capenvs.suite()})
+
+
+def second_runs():
+    """A recurrent run, an entrant's result and their report."""
+    shutil.rmtree("runs", ignore_errors=True)
+    assert main(RECURRENT.split()) == 0
+    assert main(ENTRY.split()) == 0
+    assert main(["report", "runs", "--out", "report"]) == 0
+    Path("report/report.html").unlink()
+    for path in Path("runs").rglob(".capenvs.lock"):
+        path.unlink()
+
+
+def pickles():
+    data = {name: pickle.dumps(thing) for name, thing in pickled.objects().items()}
+    shown = {name: pickled.behaviour(name, pickle.loads(one)) for name, one in data.items()}
+    Path("pickles.pkl.gz").write_bytes(gzip.compress(pickle.dumps(data), mtime=0))
+    _write_json("pickles.json.gz", shown)
 
 
 if __name__ == "__main__":
-    assert HERE.parents[1] not in Path(training.__file__).parents, "Put the release on the path."
+    assert probes.HERE.parents[1] not in Path(training.__file__).parents, (
+        "Put the release on the path."
+    )
     os.chdir(HERE)  # Stored commands then hold no absolute path.
-    parts = {part.__name__: part for part in (runs, dataset, names, episodes)}
+    own = (second_runs, tasks) if SECOND else (runs, dataset)
+    parts = {part.__name__: part for part in (*own, names, episodes, pickles)}
     for name in sys.argv[1:] or parts:
         parts[name]()

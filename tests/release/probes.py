@@ -16,8 +16,10 @@ import gymnasium as gym
 import numpy as np
 
 import baselines
+import capenvs
 
 HERE = Path(__file__).resolve().parent
+RELEASES = (".", "second")  # The folders of their fixtures.
 PACKAGES = ("capenvs", "exact", "baselines", "training")
 MODES = [("realized", "belief"), ("expected", "raw"), ("centered", "belief")]
 
@@ -108,6 +110,7 @@ def _play(env, episodes, policy=None):
             steps.append({"action": action, "reward": reward})
             if not policy:
                 steps[-1] |= {"obs": obs, "ended": [done, truncated], "info": info}
+            done |= truncated
     return steps
 
 
@@ -129,15 +132,28 @@ def vector(env_id, **keywords):
     steps, ends = [{"obs": envs.reset(seed=0)[0]}], []
     while len(ends) < 3 or not np.any(ends[:-2], axis=0).all():
         actions = np.array([_random_action(envs.single_action_space, rng) for _ in range(3)])
-        obs, rewards, ended, _, _ = envs.step(actions)
+        obs, rewards, ended, truncated, _ = envs.step(actions)
         steps.append({"obs": obs, "rewards": rewards, "ended": ended})
-        ends.append(ended)
+        ends.append(ended | truncated)
     return steps
 
 
 def naive(env_id, name, **keywords):
     env = gym.make(env_id, **keywords)
     return _play(env, 3, baselines.make(name, env))
+
+
+def task(env_id):
+    env = gym.make(env_id)
+    first = single(env_id)
+    for step in first["steps"]:
+        step.pop("mask", None)  # Those of one transfer task were wrong.
+    held_out = baselines.grade("random", env, 2, "held-out").returns if "Core" in env_id else None
+    return {
+        "task": vars(capenvs.task(env_id)),
+        "first": first | {"steps": first["steps"][:12]},
+        "held_out": held_out,
+    }
 
 
 def plain(value):

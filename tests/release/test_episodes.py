@@ -8,7 +8,7 @@ import pytest
 import baselines
 from tests.release import probes
 
-RELEASED = probes.stored("episodes.json.gz")
+RELEASED = probes.stored("episodes.json.gz") | probes.stored("second/episodes.json.gz")
 
 
 def assert_kept(old, new, place, tolerance=1e-9):

@@ -20,7 +20,9 @@ ALGORITHMS = ("ppo", "dqn", "ppo-untuned")
 @pytest.fixture
 def copy(tmp_path, monkeypatch):
     """The fixtures, in a current folder that a test may change."""
-    shutil.copytree(probes.HERE, tmp_path, dirs_exist_ok=True, ignore=lambda *_: ["__pycache__"])
+    shutil.copytree(
+        probes.HERE, tmp_path, dirs_exist_ok=True, ignore=lambda *_: ["__pycache__", "second"]
+    )
     monkeypatch.chdir(tmp_path)
     return tmp_path
 

@@ -6,7 +6,7 @@ import pytest
 
 from tests.release import probes
 
-RELEASED = probes.stored("names.json")
+RELEASED = [probes.stored(f"{release}/names.json") for release in probes.RELEASES]
 
 
 def _none(word):
@@ -40,14 +40,16 @@ def assert_kept(old, new, place):
             assert_kept(value, new[key], f"{place}.{key}")
 
 
-@pytest.mark.parametrize("package", RELEASED["packages"])
+@pytest.mark.parametrize("package", RELEASED[0]["packages"])
 def test_public_names_are_kept(package):
-    assert_kept(RELEASED["packages"][package], probes.public_names(package), package)
+    for names in RELEASED:
+        assert_kept(names["packages"][package], probes.public_names(package), package)
 
 
-@pytest.mark.parametrize("command", RELEASED["flags"])
+@pytest.mark.parametrize("command", RELEASED[0]["flags"])
 def test_flags_are_kept(command):
-    assert RELEASED["flags"][command].items() <= probes.flags(*command.split()).items()
+    for names in RELEASED:
+        assert names["flags"][command].items() <= probes.flags(*command.split()).items()
 
 
 @pytest.mark.parametrize(

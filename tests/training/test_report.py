@@ -114,3 +114,12 @@ def test_learning_curves_show_low_scores_to_scale(result):
     assert list(axis.lines[0].get_ydata()) == [-90, 0.5, -2.4]
     assert axis.get_yscale() == "linear"
     assert -3 < axis.get_ylim()[0] < -2.4
+
+
+def test_an_edited_number_in_the_csv_is_never_replaced(folder):
+    training.report(folder)
+    path = folder / "results.csv"
+    path.write_bytes(edited := path.read_bytes().replace(b",100,", b",101,", 1))
+    with pytest.raises(FileExistsError, match="has been edited"):
+        training.report(folder)
+    assert path.read_bytes() == edited

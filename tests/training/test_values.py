@@ -48,6 +48,10 @@ def test_flags_use_that_reader(cli):
         ("prior=.3,\u00a0.7", (0.3, 0.7)),
         ("means=120,124", (120, 124)),
         ("means=80,120", (80, 120)),
+        ("means=5,100", (5, 100)),
+        ("means=20,250,500|prior=0.2,0.3,0.5", (20, 250, 500)),
+        ("capacity_levels=10,200,400", (10, 200, 400)),
+        ("capacity_levels=10,200, 400", (10, 200, 400)),
         ("capacity_levels=0,500", (0, 500)),
         ("capacity_levels=100,200,300", (100, 200, 300)),
         ("capacity_levels=[1,500]", (1, 500)),
@@ -73,9 +77,8 @@ def test_where_only_one_reading_fits_it_is_taken():
 @pytest.mark.parametrize(
     ("typed", "message"),
     [
-        ("capacity_levels=1,500", r"ambiguous.*levels=1500 for one.*levels=\[1,500\] for a list"),
         ("capacity_levels=1,000,2,000", "ambiguous.*entries or thousands"),
-        ("capacity_levels=1,500, 2,500", "ambiguous.*entries or thousands"),
+        ("ranges=holding_cost", r"--set ranges\.holding_cost=0\.5,2"),
         ("margin=1,500", r"ambiguous.*margin=1500 .*margin=1\.5 "),
         ("margin=1,5", r"write 1\.5"),
         ("margin=1/0", "margin='1/0'"),
@@ -151,3 +154,12 @@ def test_any_text_gives_a_value_or_a_message(tmp_path, place, text):
             assert str(error)
         else:
             assert isinstance(model, model_class(env_id))
+
+
+def test_ranges_may_be_set_whole_and_then_added_to():
+    assignments = ["ranges={holding_cost=[0.5,2]}", "ranges.shortage_cost=2,9"]
+    args = argparse.Namespace(env="LostSales-v0", config=None, preset=None, set=assignments)
+    assert inputs.given(args).keywords["ranges"] == {
+        "holding_cost": [0.5, 2],
+        "shortage_cost": [2, 9],
+    }

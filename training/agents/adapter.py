@@ -9,11 +9,12 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from capenvs.common.pickling import Portable
 from capenvs.subenv import SubEnv
 from capenvs.vector import CapacityVectorEnv
 
 
-class Adapter(VecEnv):
+class Adapter(Portable, VecEnv):
     """Presents a native vector environment, made with autoreset disabled, as a `VecEnv`.
 
     As Stable-Baselines3 expects, an episode that ends is reset within the same step.

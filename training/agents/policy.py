@@ -8,6 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 from capenvs.actions import choices, from_rows, mask_size
+from capenvs.common.pickling import Portable
 from capenvs.engine.batch import masks
 from capenvs.fields import State, pack
 from capenvs.model import Model
@@ -149,7 +150,7 @@ class Network(NamedTuple):
             raise ValueError(str(error)) from None
 
 
-class Policy:
+class Policy(Portable):
     """A trained agent on the plain environment, with Stable-Baselines3's `predict`."""
 
     def __init__(self, network: Network, model: Model[Any], observation: str) -> None:
@@ -178,6 +179,16 @@ class Policy:
         in `episode_start` the episodes that begin, whose memory is cleared.
         """
         return self._act(observation, None, state, episode_start)
+
+    def __getstate__(self) -> dict[str, Any]:
+        own = {k: v for k, v in vars(self).items() if k != "_view"}
+        return own | {"network": self.network.to_bytes(), "observation": self._view.mode}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if isinstance(state["network"], bytes):  # Before 0.3.0 it was the network itself.
+            self.network = Network.from_bytes(state["network"])
+            self._view = self.model.views[vars(self).pop("observation")]
 
     @property
     def _sampler(self) -> Callable[..., tuple[Any, Memory | None]] | None:

@@ -10,6 +10,7 @@ from contextlib import redirect_stdout
 from importlib import import_module
 
 from training.cli.values import whole_number
+from training.terminal import printable, tolerate_any_encoding
 
 _POLICY = "a built-in policy's name, a run folder, module:object, or a Stable-Baselines3 .zip"
 
@@ -166,6 +167,7 @@ class _Version(argparse.Action):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit with 0, with 1 if a job, a check or a reproduction failed, or with 2 on bad input."""
+    tolerate_any_encoding()
     words = list(sys.argv[1:] if arguments is None else arguments)
     args = _parser().parse_args(words)
     args.words = ["capenvs", *words]
@@ -188,7 +190,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if not place and not isinstance(error, ValueError | OSError | ImportError | MemoryError):
             raise
         message = f"{type(error).__name__} in {place}: {error}" if place else str(error)
-        print(f"capenvs: {message or 'Out of memory. Reduce the instance.'}", file=sys.stderr)
+        message = printable(message) or "Out of memory. Reduce the instance."
+        print(f"capenvs: {message}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print(

@@ -29,6 +29,7 @@ from training.runs.job import Job
 from training.runs.result import Result, as_json, evaluate
 from training.runs.task import Task, make
 from training.runs.train import claim_result, run_job
+from training.terminal import printable
 
 
 class Output(NamedTuple):
@@ -42,7 +43,8 @@ def display(output: Output) -> None:
     if not console.is_terminal:
         console.width = max(console.width, 160)  # Lines in a log or a pipe should not fold.
     for part in output.parts:
-        console.print(part, soft_wrap=isinstance(part, str))
+        is_text = isinstance(part, str)
+        console.print(printable(part) if is_text else part, soft_wrap=is_text)
 
 
 def _env(args: Namespace) -> Any:

@@ -5,7 +5,7 @@ import codecs
 import inspect
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from capenvs.common.limits import check_limit
 from capenvs.common.lookup import choose, resolve
 from capenvs.parameters import Parameters, takes
 from capenvs.registry import ids, model_class
+from capenvs.transfer.params import TransferParams
 from training.cli import values
 from training.runs.storage import require_readable
 from training.settings import ALGORITHMS, tuned
@@ -75,10 +76,7 @@ def _typed(name: str, value: Any, owners: Sequence[type[Parameters]], quoted: bo
         return any(takes(owner, name, candidate) for owner in owners)
 
     def read(text: Any) -> Any:
-        if not isinstance(text, str):
-            return text
-        # No layer of a network is meant to have 32,512 units.
-        return values.read(name, text, accepts, thousands=name != "layers")
+        return values.read(name, text, accepts) if isinstance(text, str) else text
 
     if quoted and value != "none":  # TOML has no null.
         if accepts(value) or not any(name in owner.model_fields for owner in owners):
@@ -94,7 +92,26 @@ def _ends(name: str, value: Any) -> Any:
         return [_ends(name, entry) for entry in value]
     if not isinstance(value, str):
         return value
-    return values.read(name, value, lambda candidate: isinstance(candidate, list), thousands=False)
+    return values.read(name, value, lambda candidate: isinstance(candidate, list))
+
+
+def _ranges(given: Any) -> dict[str, Any]:
+    if not isinstance(given, dict):
+        raise ValueError(
+            f"ranges={given!r:.80} gives no two ends. Write --set ranges.holding_cost=0.5,2, or "
+            "holding_cost = [0.5, 2] in a config's table [ranges]."
+        )
+    return {name: _ends(name, ends) for name, ends in given.items()}
+
+
+def _parameters(env_id: str, keywords: Collection[str] = ()) -> type[Parameters]:
+    return type(next(iter(model_class(env_id, keywords).presets.values())))
+
+
+def _has_own_ranges(env_id: str) -> bool:
+    """Whether a user's model has a parameter of that name."""
+    kind = _parameters(env_id)
+    return "ranges" in kind.model_fields and not issubclass(kind, TransferParams)
 
 
 class Given(NamedTuple):
@@ -121,12 +138,11 @@ def given(args: argparse.Namespace) -> Given:
             raise ValueError(f"{args.config}: {key}={value!r} should be a table, [{key}].")
     settings = {name: keywords.pop(name, {}) for name in ALGORITHMS}
     env_ids = [args.env] if isinstance(args.env, str) else args.env or ids()
-    models = [
-        type(next(iter(model_class(env_id, keywords).presets.values()))) for env_id in env_ids
-    ]
+    models = [_parameters(env_id, keywords) for env_id in env_ids]
+    own_ranges = all(_has_own_ranges(env_id) for env_id in env_ids)
     keywords = {key: _typed(key, value, models, True) for key, value in keywords.items()}
-    if isinstance(ranges := keywords.get("ranges"), dict):
-        keywords["ranges"] = {name: _ends(name, ends) for name, ends in ranges.items()}
+    if "ranges" in keywords and not own_ranges:
+        keywords["ranges"] = _ranges(keywords["ranges"])
     for algorithm, changes in settings.items():
         kinds = [type(ALGORITHMS[algorithm])]
         changes.update({key: _typed(key, value, kinds, True) for key, value in changes.items()})
@@ -139,6 +155,9 @@ def given(args: argparse.Namespace) -> Given:
         algorithm, dot, name = key.strip().rpartition(".")
         if algorithm == "ranges":
             keywords["ranges"] = {**keywords.get("ranges", {}), name: _ends(name, text)}
+            continue
+        if not dot and name == "ranges" and not own_ranges:
+            keywords["ranges"] = keywords.get("ranges", {}) | _ranges(_ends(name, text))
             continue
         if not dot and (owners := _owners(name, args.env)):
             raise ValueError(f"{name} is a training setting. Write --set {owners[0]}.{assignment}.")

@@ -9,6 +9,7 @@ from rich.table import Table
 from baselines import Comparison
 from training.reports.summary import percentage
 from training.runs.result import Result, Summary
+from training.terminal import printable
 
 UNITS = {"total": "", "average": " per period", "discounted": ", discounted"}
 
@@ -26,12 +27,12 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
     result = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for heading in headings:
         result.add_column(
-            heading.removeprefix(">"),
+            printable(heading.removeprefix(">")),
             justify="right" if heading.startswith(">") else "left",
             overflow="fold",
         )
     for row in rows:
-        result.add_row(*map(str, row))
+        result.add_row(*map(printable, row))
     return result
 
 

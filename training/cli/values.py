@@ -1,4 +1,4 @@
-"""Numbers and lists as people type them. What could mean two things is refused."""
+"""Numbers and lists as people type them. A comma separates entries wherever it can."""
 
 import argparse
 import re
@@ -19,8 +19,6 @@ _NUMBER = re.compile(
     re.ASCII,
 )
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3}){1,5}(?:\.\d+)?", re.ASCII)
-# "80,120" is a list. In "1,500" the parts are so unlike that it may well be one number.
-_UNLIKE = 10
 
 
 def whole_number(text: str) -> int:
@@ -41,21 +39,18 @@ def whole_number(text: str) -> int:
     return int(number)
 
 
-def read(name: str, text: str, accepts: Callable[[Any], bool], thousands: bool = True) -> Any:
+def read(name: str, text: str, accepts: Callable[[Any], bool]) -> Any:
     """A TOML value; failing that a fraction, a percentage, a list without brackets, or a word.
 
     `accepts` says whether the keyword `name` can take a value, which settles what a comma means.
-    Without `thousands`, the entries of a list are known to be small.
     """
     text = text.strip()
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
     tidy = _tidy(text)
     if _THOUSANDS.fullmatch(tidy):
-        return _number_or_list(name, tidy, accepts, thousands)
-    parts = re.split(r", +|;", tidy.strip("[]"))
-    grouped = len(parts) > 1 and tidy[0] != "[" and any(map(_THOUSANDS.fullmatch, parts))
-    if grouped or re.search(r"\d,0\d\d(?!\d)", tidy):
+        return _number_or_list(name, tidy, accepts)
+    if re.search(r"\d,0\d\d(?!\d)", tidy):
         raise ValueError(
             f"{name}={text!r:.80} is ambiguous: a comma may separate entries or thousands. "
             "Write the list in brackets and its numbers without commas, like [500, 1500]."
@@ -70,28 +65,21 @@ def read(name: str, text: str, accepts: Callable[[Any], bool], thousands: bool =
     return value
 
 
-def _number_or_list(name: str, text: str, accepts: Callable[[Any], bool], thousands: bool) -> Any:
+def _number_or_list(name: str, text: str, accepts: Callable[[Any], bool]) -> Any:
     """The meaning of text such as "1,500": two entries, 1500, or 1.5 with a decimal comma."""
     parts, joined = text.split(","), text.replace(",", "")
     number, entries = _parse(joined), _parse(f"[{text}]")
-    one = accepts(number) or (thousands and accepts([number]))
-    several = not any(part.startswith("0") for part in parts) and accepts(entries)
-    if several and (not one or entries[1] <= _UNLIKE * abs(entries[0])):
+    if not any(part.startswith("0") for part in parts) and accepts(entries):
         return entries
-    readings = [f"{name}={joined} for one number"]
-    if several:
-        readings.append(f"{name}=[{text}] for a list")
-    elif len(parts) == 2 and "." not in text:
-        decimal = ".".join(parts)
-        # Only a keyword that takes fractions can have been given a decimal comma.
-        if (
-            accepts(number + 0.5)
-            or accepts([number + 0.5])
-            or (not one and accepts(float(decimal)))
-        ):
-            readings.append(f"{name}={float(decimal):g} if the comma is a decimal point")
-    if len(readings) > 1:
-        raise ValueError(f"{name}={text} is ambiguous. Write {', or '.join(readings)}.")
+    decimal = ".".join(parts)
+    # Only a keyword that takes fractions can have been given a decimal comma.
+    if (len(parts) == 2 and "." not in text) and any(
+        accepts(value) or accepts([value]) for value in (number + 0.5, float(decimal) + 1e-4)
+    ):
+        raise ValueError(
+            f"{name}={text} is ambiguous. Write {name}={joined} for one number, or "
+            f"{name}={float(decimal):g} if the comma is a decimal point."
+        )
     return number
 
 

@@ -5,7 +5,7 @@ import io
 import os
 import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from html import escape
 from importlib.resources import files
 from pathlib import Path
@@ -16,18 +16,19 @@ from matplotlib.figure import Figure
 
 from capenvs.tasks import TASKS, TRACKS
 from training.progress import say
-from training.reports import collecting, suite, suite_charts, summary
+from training.reports import collecting, manifest, suite, suite_charts, summary
 from training.reports.charts import Groups, progress_and_losses
 from training.reports.pictures import examine
 from training.runs import storage
 from training.runs.result import Result
 
-# The whole of an earlier report's files. Any other file of these names, such as our table with
-# notes or columns added, is the user's own.
-_SHAPES = {
-    "report.html": rb"(?s)<!doctype html>.{0,500}<title>capenvs report</title>.*",
-    "results.csv": rb"(?s)(\xef\xbb\xbf)?environment,policy,seed,score,[a-z_,]*,format\r?\n.*",
-    "results.md": rb"\| Environment \| Policy \| Score .*\(s\) \|\r?\n(\|.*\n)*",
+# How a report of a release before 0.3.0, which has no manifest, is told from the user's own file.
+_UNLISTED: dict[str, Callable[[bytes], object]] = {
+    "report.html": re.compile(rb"(?s)<!doctype html>.{0,500}<title>capenvs report</title>").match,
+    "results.csv": summary.is_as_written,
+    "results.md": re.compile(
+        rb"\| Environment \| Policy \| Score .*\(s\) \|\r?\n(\|.*\n)*"
+    ).fullmatch,
 }
 
 
@@ -47,14 +48,7 @@ def report(runs: str | os.PathLike[str], out: str | os.PathLike[str] | None = No
         ValueError: A result is damaged, or two are of the same agent and seed.
     """
     folder, target = Path(runs), Path(out or runs)
-    for name, shape in _SHAPES.items():
-        path = target / name
-        if os.path.lexists(path) and not (
-            path.is_file() and re.fullmatch(shape, path.read_bytes())
-        ):
-            raise FileExistsError(
-                f"{path} is not a capenvs report. Move it away, or choose another out."
-            )
+    manifest.require_room(target, _UNLISTED)
     stored, left_out = collecting.collect(folder)
     storage.require_writable(target)
     results = collecting.with_baselines(stored)
@@ -71,12 +65,13 @@ def report(runs: str | os.PathLike[str], out: str | os.PathLike[str] | None = No
         body.append(f"<h2 id=e{number}>{escape(name)}</h2>")
         body += _section(ranked, [result for result in results if result.task.name == name])
     page = Template(files("training.reports").joinpath("report.html").read_text("utf-8"))
-    storage.write_together(
+    manifest.write(
+        target,
         {
-            target / "results.csv": summary.as_csv(rows),
-            target / "results.md": summary.as_markdown(rows).encode(),
-            target / "report.html": page.substitute(body="\n".join(body)).encode(),
-        }
+            "results.csv": summary.as_csv(rows),
+            "results.md": summary.as_markdown(rows).encode(),
+            "report.html": page.substitute(body="\n".join(body)).encode(),
+        },
     )
     return target / "report.html"
 

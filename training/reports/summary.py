@@ -13,6 +13,7 @@ from capenvs.tasks import TASKS
 from training.reports.statistics import Estimate
 from training.runs.result import Result
 from training.runs.storage import FORMAT, require_readable
+from training.terminal import printable
 
 
 class Row(pydantic.BaseModel):
@@ -134,7 +135,7 @@ def markdown_table(headings: Sequence[str], lines: Iterable[Sequence[object]]) -
 
 def as_markdown(rows: Iterable[Row]) -> str:
     def literal(text: str) -> str:
-        escaped = re.sub(r"([\\`*_\[\]~$])", r"\\\1", text)
+        escaped = re.sub(r"([\\`*_\[\]~$])", r"\\\1", printable(text))
         return escaped.replace("&", "&amp;").replace("<", "&lt;")
 
     return markdown_table(
@@ -166,14 +167,23 @@ def as_csv(rows: Iterable[Row]) -> bytes:
     return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
 
 
+def _parsed(data: bytes) -> list[Row]:
+    lines = csv.DictReader(io.StringIO(data.decode("utf-8-sig"), newline=""))
+    cells = ({k: v.removeprefix("'") or None for k, v in line.items()} for line in lines)
+    return list(map(Row.model_validate, cells))
+
+
+def is_as_written(data: bytes) -> bool:
+    """Whether `as_csv` could have written this, as it did not if a note or a column was added."""
+    try:
+        return as_csv(_parsed(data)) == data
+    except (ValueError, TypeError, AttributeError, csv.Error):
+        return False
+
+
 def read_csv(path: Path) -> list[Row]:
     """The rows of a file that `as_csv` wrote."""
-    with path.open(encoding="utf-8-sig", newline="") as file:
-        lines = [
-            {k: v.removeprefix("'") or None for k, v in line.items()}
-            for line in csv.DictReader(file)
-        ]
-    rows = [Row.model_validate(line) for line in lines]
+    rows = _parsed(path.read_bytes())
     for row in rows:
         require_readable(row.format, path)
     return rows

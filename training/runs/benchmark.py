@@ -15,13 +15,14 @@ from baselines.grading.notices import remarks_only
 from baselines.grading.rollout import count_episodes
 from baselines.policies import whole_option
 from capenvs.common.lookup import choose
+from capenvs.common.pickling import made_from
 from capenvs.registry import model_class
 from capenvs.tasks import TASKS
 from exact import UnsolvableError
 from exact.common.threads import cores, one_core
 from training.extras import require
 from training.progress import bar, say
-from training.runs import folders, locks, ownership, resuming, storage, workers
+from training.runs import folders, labels, locks, ownership, resuming, storage, workers
 from training.runs.entrant import Algorithm, Entrant
 from training.runs.job import RESULT, Job
 from training.runs.request import Request
@@ -29,6 +30,7 @@ from training.runs.result import evaluate
 from training.runs.resuming import Status
 from training.runs.task import Task
 from training.settings import ALGORITHMS
+from training.terminal import printable
 
 # After one of these, no later job could be stored either.
 _DISK_FAILURES = (errno.ENOSPC, errno.EDQUOT, errno.EROFS)
@@ -40,6 +42,9 @@ class Tally(NamedTuple):
     completed: list[str]
     skipped: list[str]
     failed: dict[str, str]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return made_from("benchmark", *self)
 
 
 def _train(env_id: str, job: Job) -> dict[str, bytes]:
@@ -155,6 +160,8 @@ class Plan:
             raise ValueError(
                 f"An agent is given a task's id alone, so {', '.join(keywords)} cannot be set."
             )
+        if request.entrant:
+            labels.require_portable(request.entrant.label, self.out.glob("*"))
         for env_id in request.env_ids:
             for algorithm in request.algorithms_for(env_id, keywords):
                 for seed in request.seeds:
@@ -257,7 +264,8 @@ class Plan:
                 else:
                     tally.completed.append(str(folder))
                 if progress:
-                    display.console.print(f"{folder}: {failure or 'done'}", soft_wrap=True)
+                    line = printable(f"{folder}: {failure or 'done'}")
+                    display.console.print(line, soft_wrap=True)
                 if disk_failed:
                     break
         completed = set(tally.completed)

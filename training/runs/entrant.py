@@ -6,7 +6,6 @@ Each run has a process of its own, so that its count is its own and it can start
 import inspect
 import os
 import pickle
-import re
 import subprocess
 import sys
 import tempfile
@@ -23,6 +22,7 @@ from baselines.grading.rollout import HELD_OUT
 from capenvs.common.lookup import resolve
 from capenvs.engine import counting
 from capenvs.model import unwrap
+from training.runs import labels
 from training.runs.job import RESULT
 from training.runs.result import CURVE_EPISODES, Point, evaluate, try_grade
 
@@ -49,11 +49,7 @@ class Entrant(NamedTuple):
             ) from None
         own = getattr(function, "__qualname__", type(function).__name__)
         name = agent if isinstance(agent, str) else f"{function.__module__}:{own}"
-        label = re.sub(r"[^\w.+-]+", ".", name) if label is None else label
-        if not isinstance(label, str) or not re.fullmatch(r"\w[\w .+-]{0,99}", label):
-            raise ValueError(
-                f"label={label!r:.80} names a folder too. Use letters, digits, spaces and . + - _"
-            )
+        label = labels.checked(labels.from_name(name) if label is None else label)
         return cls(name, label, cloudpickle.dumps(agent))
 
 

@@ -13,6 +13,7 @@ import gymnasium as gym
 import numpy as np
 import pydantic
 
+import capenvs
 from baselines.grading.notices import remarks_only
 from baselines.grading.rollout import HELD_OUT, Seed, count_episodes, grading_seed
 from baselines.policies import whole_option
@@ -212,6 +213,8 @@ def _training_bytes(env: Any, settings: Settings) -> float:
 
 
 def _version(library: str) -> str:
+    if library == "capenvs":  # An editable installation's metadata can be out of date.
+        return capenvs.__version__
     try:
         return metadata.version(library)
     except metadata.PackageNotFoundError:

@@ -12,7 +12,6 @@ from capenvs.common.limits import check_limit
 from capenvs.tasks import TASKS, TRACKS
 from training.runs.entrant import Entrant, Entry
 from training.runs.task import make
-from training.settings import ALGORITHMS
 
 PROTOCOL_SEEDS = range(3)
 
@@ -48,8 +47,6 @@ class Request(NamedTuple):
                 f"An agent runs on tasks of the suite, and {others[0]!r} is not one. Choose from "
                 "capenvs.suite(), or store your own runs with training.record."
             )
-        if entrant and entrant.label in ALGORITHMS:
-            raise ValueError(f"label={entrant.label!r} is one of our algorithms. Choose another.")
         if algorithms is not None:
             algorithms = _distinct_list("algorithms", algorithms)
         usual = range(5) if others else PROTOCOL_SEEDS

@@ -15,6 +15,7 @@ from baselines.grading.probing import rule_of
 from baselines.grading.rollout import Seed, grading_seed
 from baselines.grading.structure import findings_of
 from baselines.grading.visits import regret_map
+from capenvs.common.pickling import Portable
 from exact import UnsolvableError
 from training.runs.storage import Stored
 from training.runs.task import Task
@@ -22,7 +23,7 @@ from training.runs.task import Task
 CURVE_EPISODES = 500
 
 
-class Point(pydantic.BaseModel):
+class Point(Portable, pydantic.BaseModel):
     """One point of a learning curve."""
 
     steps: int

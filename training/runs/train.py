@@ -11,10 +11,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
+import pydantic
 
 from baselines import Grade
 from baselines.grading.rollout import Seed
 from baselines.policies import whole_option
+from capenvs.common.pickling import Portable
 from capenvs.registry import model_class
 from training import progress
 from training.agents.policy import Network, Policy
@@ -28,7 +30,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Run:
+class Run(Portable):
     """A finished training run, as `train` returns it.
 
     Attributes:
@@ -62,6 +64,20 @@ class Run:
     def __repr__(self) -> str:
         score = self._result.grade and self._result.grade.score
         return f"<Run of {self._job.algorithm} on {self._job.task.name}, score {score}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_job": self._job.model_dump(), "_result": self._result.model_dump()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        job, result = Job(**_as_data(state["_job"])), Result(**_as_data(state["_result"]))
+        vars(self).update(state, _job=job, _result=result)
+
+
+def _as_data(value: Any) -> Any:
+    """Before 0.3.0 a run held pydantic objects, which lack the fields added since."""
+    if isinstance(value, pydantic.BaseModel):
+        return {name: _as_data(part) for name, part in vars(value).items()}
+    return list(map(_as_data, value)) if isinstance(value, list) else value
 
 
 def train(

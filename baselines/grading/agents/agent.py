@@ -24,6 +24,8 @@ _ACTIVE = (Role.OBSERVATION, Role.ACTION, Role.UNKNOWN)
 def _resolved(policy: Any, env: Any) -> Any:
     if isinstance(policy, str):
         policy = make(policy, env)
+    if type(policy).__name__ == "ExportedProgram":  # What torch.export.export and load give.
+        policy = policy.module()
     if inspect.ismethod(policy) and policy.__name__ == "predict":
         policy = policy.__self__
     if isinstance(policy, Baseline) and isinstance(policy.rule, Uniform):

@@ -10,7 +10,7 @@ import inspect
 import random
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -84,7 +84,22 @@ class _Convention(NamedTuple):
     as_batch: bool
     as_tensor: bool = False
     strict: bool = False  # Whether its answer must be a batch too.
+    rows: int = 1  # Copies of the observation in that batch.
     all_keywords: bool = False  # Whether its `**keywords` get those of Stable-Baselines3.
+
+
+def _repeated(array: Any, rows: int) -> np.ndarray:
+    return np.repeat(np.asarray(array)[None], rows, axis=0)
+
+
+def _exported_rows(module: Any) -> int:
+    """A module from `torch.export` may take only batches of its example's size."""
+    if _is_torch(module, "fx.GraphModule"):
+        for node in module.graph.find_nodes(op="placeholder")[:1]:
+            shape = getattr(node.meta.get("val"), "shape", ())
+            if len(shape) > 1 and isinstance(shape[0], int):
+                return shape[0]
+    return 1
 
 
 def _needs_arguments(function: Any) -> bool:
@@ -111,7 +126,7 @@ class Actor:
         while isinstance(self.owner, functools.partial):
             self.owner = self.owner.func
         self.owner = getattr(self.owner, "__self__", self.owner)
-        if self.is_module and policy.forward.__name__ == "_forward_unimplemented":
+        if self.is_module and getattr(policy.forward, "__name__", "") == "_forward_unimplemented":
             raise ValueError(
                 f"{type(policy).__name__} has no forward(). Pass the submodule that scores "
                 "actions, such as agent.actor, or a function of one observation."
@@ -158,7 +173,8 @@ class Actor:
             full = [shape._replace(all_keywords=True) for shape in shapes]
             return full * self._signature.any_keyword + shapes
         if self.is_module:
-            return [_Convention(False, True), _Convention(True, True), _Convention(False)]
+            batch = _Convention(True, True, rows=_exported_rows(self.policy))
+            return [_Convention(False, True), batch, _Convention(False)]
         return [_Convention(False), _Convention(True, strict=True)]
 
     def fingerprint(self) -> bytes | None:
@@ -175,8 +191,11 @@ class Actor:
             if self.is_module:
                 restore.enter_context(sys.modules["torch"].no_grad())
                 for module in self.policy.modules():
-                    restore.callback(setattr, module, "training", module.training)
-                self.policy.eval()
+                    restore.callback(
+                        setattr, module, "training", getattr(module, "training", False)
+                    )
+                with suppress(NotImplementedError):  # An exported module's mode is fixed.
+                    self.policy.eval()
             if not self.deterministic:
                 self._seed_sampling(seed, restore)
             yield
@@ -215,8 +234,9 @@ class Actor:
                     self._reset()
             try:
                 if convention.as_batch:
-                    batch = mapped(lambda array: np.asarray(array)[None], observation)
-                    action = self._ask(batch, np.array([start]), masks, convention)[0]
+                    copies = functools.partial(_repeated, rows=convention.rows)
+                    batch = mapped(copies, observation)
+                    action = self._ask(batch, copies(start), masks, convention)[0]
                 else:
                     action = self._ask(observation, start, lambda: masks()[0], convention)
             except Exception as error:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from capenvs.common.pickling import Portable, made_from
 from capenvs.engine.batch import Batch
 from capenvs.engine.loops import DONE
 from capenvs.model import Model
@@ -41,7 +42,7 @@ def joined(parts: Sequence[Episodes]) -> Episodes:
     return Episodes(numbers, sub_envs, chance, actions, lengths)
 
 
-class EpisodeLog:
+class EpisodeLog(Portable):
     """The episodes of one batch that began while the log was attached."""
 
     def __init__(self, batch: Batch) -> None:
@@ -90,6 +91,12 @@ class EpisodeLog:
         closed, self._closed = self._closed, []
         return [joined(closed)] if closed else []
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_closed": list(map(tuple, self._closed))}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _closed=list(map(Episodes._make, state["_closed"])))
+
 
 class LoggedBatch(Batch):
     """A batch that tells its `logs` what happens. It shares the arrays of the one it replaces."""
@@ -122,6 +129,10 @@ class LoggedBatch(Batch):
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"logs": self.logs}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.logs = state["logs"]
+        super().__setstate__(state)
 
 
 class Script(NamedTuple):
@@ -187,4 +198,4 @@ class ScriptedBatch(LoggedBatch):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy, such as a planner makes, plays on by itself and is no part of the grade."""
-        return object.__new__, (Batch,), Batch.__getstate__(self)
+        return *made_from("batch"), Batch.__getstate__(self)

@@ -154,3 +154,12 @@ def test_actions_that_span_a_derived_range_span_each_instances_own():
     assert env.step([0.5, -0.5])[4]["capacity"] == pytest.approx(-np.dot(bought, (2, 1)))
     best, naive = (baselines.grade(name, env, 300) for name in ("optimal", "best-naive"))
     assert_regret_is_the_loss(best, naive, 1e-3)
+
+
+@pytest.mark.parametrize(("limit", "size"), [("BYTES", "2e7"), ("OPERATIONS", "1e8")])
+def test_the_limits_are_on_all_instances_together(limit, size, monkeypatch):
+    monkeypatch.setenv(f"CAPENVS_MAX_SOLVER_{limit}", size)
+    env = gym.make("LostSalesLearning-v0", periods=8, ranges={"shortage_cost": (3, 9)})
+    assert exact.solve(env.unwrapped.model.instances[0]).value < 0
+    with pytest.raises(exact.UnsolvableError, match="Reduce instances"):
+        exact.solve(env)

@@ -50,14 +50,14 @@ class Stretches:
             self.means[:, stretch][step.episodes] += amounts / self._lengths[stretch]
 
 
-class Tally(NamedTuple):
+class Totals(NamedTuple):
     """Totals over some episodes, with each step weighted by `step_weight`."""
 
     returns: np.ndarray  # Of each episode, as are the next six.
     regrets: np.ndarray
     plain_regrets: np.ndarray  # With every step at full weight.
     whole: np.ndarray  # Whether it was played to its end.
-    instances: np.ndarray  # Its place among the instances of a transfer task.
+    instances: np.ndarray  # Its place among the instances of a transfer task; -1 if unknown.
     late_costs: np.ndarray  # The `Stretches` of minus the profit, and of regret.
     late_regrets: np.ndarray
     by_step: np.ndarray
@@ -73,7 +73,7 @@ class Tally(NamedTuple):
         steps: Iterable[Decisions],
         episodes: int,
         solution: Solution | None,
-    ) -> "Tally":
+    ) -> "Totals":
         (returns, regrets, plain), whole = np.zeros((3, episodes)), np.zeros(episodes, bool)
         instances = np.zeros(episodes, dtype=np.int64)
         late_costs, late_regrets = Stretches(model, episodes), Stretches(model, episodes)
@@ -115,7 +115,7 @@ class Tally(NamedTuple):
         return cls(*each, steps_lost, dict(by_cause), count, infeasible, mistakes)
 
     @classmethod
-    def joined(cls, parts: Sequence["Tally"]) -> "Tally":
+    def joined(cls, parts: Sequence["Totals"]) -> "Totals":
         by_step, by_cause = np.zeros(max(len(part.by_step) for part in parts)), Counter[str]()
         for part in parts:
             by_step[: len(part.by_step)] += part.by_step

@@ -1,0 +1,2 @@
+def learn(env_id, steps, seed):
+    return lambda observation: 0
