@@ -9,14 +9,15 @@ import numpy as np
 
 import exact
 from baselines.family import Heuristic, Rule, family_of
+from capenvs import protocol
 from capenvs.actions import choices, from_rows
 from capenvs.common.lookup import choose
 from capenvs.common.pickling import made_from
 from capenvs.engine.batch import masks
 from capenvs.engine.loops import loops_for
 from capenvs.fields import State, pack
+from capenvs.masks import flat_masks
 from capenvs.model import Model, model_of
-from capenvs.wrappers import flat_masks
 
 # The random policy's tries at a feasible action, and the most actions that it will then list.
 _DRAWS, _LISTED = 32, 2**15
@@ -132,6 +133,7 @@ def make(name: str, env: Any, **options: Any) -> Baseline:
         ValueError: The name or an option is unknown, or an option's value is bad.
         exact.UnsolvableError: The policy needs the solver, which refuses this instance.
     """
+    protocol.note_call("a built-in policy")
     model = model_of(env)
     known = catalogue(model)
     build = known[choose("policy", name, known)].build

@@ -21,9 +21,11 @@ if TYPE_CHECKING:
     from capenvs.fields import Field
     from capenvs.model import Kernels, Model, Outcomes
     from capenvs.parameters import Parameters
-    from capenvs.wrappers import FlattenActions
+    from capenvs.wrappers import ContinuousActions, DiscreteActions, FlattenActions
 
 __all__ = [
+    "ContinuousActions",
+    "DiscreteActions",
     "Field",
     "FlattenActions",
     "Kernels",
@@ -43,6 +45,8 @@ __all__ = [
 __version__ = "0.3.0"
 
 _LAZY = {
+    "ContinuousActions": "wrappers",
+    "DiscreteActions": "wrappers",
     "Field": "fields",
     "FlattenActions": "wrappers",
     "Kernels": "model",

@@ -10,7 +10,9 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
+from capenvs import protocol
 from capenvs.actions import from_rows, to_rows
+from capenvs.common.catalog import MODELS
 from capenvs.common.lookup import choose, resolve
 from capenvs.common.pickling import Portable
 from capenvs.engine.batch import Batch, EpisodeSampler
@@ -18,6 +20,7 @@ from capenvs.engine.rendering import RENDERERS
 from capenvs.fields import View, unpack
 from capenvs.model import Model, is_continuing
 from capenvs.parameters import Parameters, plain
+from capenvs.tasks import TASKS, Task
 from capenvs.transfer.model import class_for
 
 METADATA = {"render_modes": list(RENDERERS), "render_fps": 4}
@@ -93,6 +96,22 @@ class Interface(Portable):
         given = spec.kwargs if spec else {}
         keywords = {k: v.value if isinstance(v, enum.Enum) else v for k, v in given.items()}
         self._spec = spec and dataclasses.replace(spec, kwargs=plain(keywords))
+        if spec and (entered := protocol.entered_task()):
+            self._compare_with(TASKS[entered])
+
+    def _compare_with(self, task: Task) -> None:
+        """An entered agent has made this environment, and should learn from the task as it is."""
+        keywords = dict(task.keywords)
+        modes = keywords.pop("reward"), keywords.pop("observation")
+        model = class_for(resolve(MODELS[task.model_id]), keywords).build(**keywords)
+        if self.spec and self.spec.id == task.id and self.model.actions != model.actions:
+            raise ValueError(
+                f"actions={self.model.actions!r} would change {task.id}, so no policy learned "
+                "there could be graded. Wrap the task in capenvs.DiscreteActions or "
+                "capenvs.ContinuousActions."
+            )
+        if self.model != model or (self.reward_mode, self.view.mode) != modes:
+            protocol.note("an environment other than the task")
 
     def describe(self, observation: np.ndarray) -> dict[str, Any]:
         """The named values of one observation, or of a batch, in natural units."""
@@ -130,6 +149,7 @@ class Interface(Portable):
     def _revealed(self) -> dict[str, Any]:
         """`reveal`, with a first axis for the episodes."""
         self._require_reset()
+        protocol.note("reveal()")
         model, arrays = self.model, self._batch.arrays
         state = unpack(model.fields, arrays.state.copy())
         return {

@@ -18,6 +18,7 @@ from capenvs.engine.compilation import kernel
 from capenvs.engine.layout import require_same_order
 from capenvs.fields import Field, State, View, pack, starts
 from capenvs.parameters import Parameters
+from capenvs.tasks import AVERAGE_GAMMA
 
 P = TypeVar("P", bound=Parameters)
 Criterion = Literal["total", "discounted", "average"]
@@ -342,6 +343,11 @@ def discount_of(model: Model[Any]) -> float:
     if model.criterion != "discounted":
         return 1.0
     return max(float(instance.params.discount) for instance in model._instances)
+
+
+def training_discount(model: Model[Any]) -> float:
+    """The discount to learn with."""
+    return AVERAGE_GAMMA if model.criterion == "average" else discount_of(model)
 
 
 def step_weights(model: Model[Any], step: int, rows: np.ndarray) -> np.ndarray | float:

@@ -5,9 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from capenvs.common.lookup import choose
+from capenvs.common.catalog import MODELS
+from capenvs.common.lookup import choose, resolve
 from capenvs.common.pickling import Portable
 
+AVERAGE_GAMMA = 0.95  # The discount that stands in for a long-run average.
+SEEDS = range(3)  # The training seeds of the protocol.
 TRACKS = {
     "core": "Nothing: these are the defaults, with centered rewards.",
     "noise": "Rewards are the realized profit.",
@@ -35,6 +38,16 @@ class Task(Portable):
     model_id: str
     steps: int
     keywords: Mapping[str, Any] = field(hash=False)
+
+    @property
+    def gamma(self) -> float:
+        """The discount to train with: 1, or 0.95 for a continuing task, which is only truncated."""
+        return AVERAGE_GAMMA if resolve(MODELS[self.model_id]).criterion == "average" else 1.0
+
+    @property
+    def needs_memory(self) -> bool:
+        """Whether the belief is hidden."""
+        return bool(self.keywords["observation"] == "raw")
 
 
 def _task(track: str, model: str, steps: int, variant: str = "", **keywords: Any) -> Task:

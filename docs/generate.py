@@ -23,7 +23,7 @@ from docs.blocks import DOCS, fill
 from training.cli import environment_pages, reproduce
 from training.reports import summary
 from training.reports.summary import markdown_table
-from training.runs.task import Task
+from training.runs.instance import Instance
 from training.settings import ALGORITHMS, Settings, tuned
 
 RESULTS = DOCS / "results.csv"
@@ -64,7 +64,7 @@ def draw_pictures() -> None:
 def regraded(rows: list[summary.Row]) -> list[summary.Row]:
     """The agents' rows, with today's built-in policies graded on the same episodes."""
     envs = {
-        Task.of(env).name: env
+        Instance.of(env).name: env
         for env_id in capenvs.ids()
         for env in (gym.make(env_id, actions=name) for name in model_class(env_id).action_sets)
     }
@@ -195,6 +195,7 @@ def pages() -> dict[Path, str]:
             DOCS / "suite.md",
             scores=suite_page.scores(),
             keywords=suite_page.keywords(),
+            differences=suite_page.differences(),
             tasks=suite_page.tasks(),
         )
         | _filled(DOCS / "glossary.md", theorems=_theorems())

@@ -1,15 +1,24 @@
 """The generated parts of the suite's page, and the reference results that they come from."""
 
 import csv
+import json
+from collections.abc import Iterable
 from pathlib import Path
 
+import gymnasium as gym
+
+import baselines
 import capenvs
+from baselines.grading.notices import remarks_only
+from baselines.policies import available
+from capenvs.actions import choices
 from capenvs.tasks import TRACKS
 from capenvs.transfer.params import TransferParams
 from docs.blocks import DOCS
 from training.cli.environment_pages import literal
-from training.reports import collecting, suite
+from training.reports import collecting, leaderboard, shipped, suite
 from training.reports.summary import markdown_table
+from training.runs.result import Summary
 
 ADMITTED_IF = {
     "noise": "our PPO scores at most 0.7, and at least 0.9 with centered rewards.",
@@ -22,24 +31,71 @@ ADMITTED_IF = {
 
 def renew_reference(runs: str) -> None:
     """Ship the runs under a folder as the reference, in place of any earlier of the same seed."""
-    scores = [*suite.reference(), *suite.scores_of(collecting.collect(Path(runs))[0])]
-    newest = {(run.task, run.agent, run.seed): run for run in scores}
-    lines = [newest[key].model_dump_json() for key in sorted(newest) if key[0] in capenvs.suite()]
+    found = [*suite.shipped(), *suite.runs_of(collecting.collect(Path(runs)))]
+    found += suite.beyond_dqn("dqn", found)
+    newest = {(run.task, run.agent, run.seed): run for run in found}
+    lines = [newest[key].model_dump_json(exclude_defaults=True) for key in sorted(newest)]
     text = '{"format": 1, "runs": [\n' + ",\n".join(lines) + "\n]}\n"
     (Path(suite.__file__).parent / suite.REFERENCE_FILE).write_text(text, "utf-8")
 
 
+def built_in_grades(task: str, names: Iterable[str] | None = None) -> dict[str, Summary]:
+    """What ships of a task's built-in policies: their grades, to six digits, but not by step."""
+
+    def short(text: str) -> float:
+        return float(f"{float(text):.6g}")
+
+    env = gym.make(task)
+    with remarks_only():
+        grades = {name: baselines.grade(name, env).to_dict() for name in names or available(env)}
+    rounded = json.loads(json.dumps(grades), parse_float=short)
+    return {name: Summary(**grade | {"by_step": []}) for name, grade in rounded.items()}
+
+
+def renew_built_in_grades() -> None:
+    lines = []
+    for task in capenvs.suite():
+        grades = {k: g.model_dump(exclude_defaults=True) for k, g in built_in_grades(task).items()}
+        lines.append(f'"{task}": {json.dumps(grades, separators=(",", ":"))}')
+    text = '{"format": 1, "tasks": {\n' + ",\n".join(lines) + "\n}}\n"
+    (Path(shipped.__file__).parent / shipped.FILE).write_text(text, "utf-8")
+
+
+def _plain(table: leaderboard.Table) -> str:
+    return markdown_table(*table).replace(" (reference)", "")
+
+
 def tracks() -> str:
-    headings, lines = suite.track_table(suite.by_agent(suite.reference()))
-    lines = [[f"`{name}`", TRACKS[name], *rest] for name, *rest in lines[:-1]] + [
-        ["**Overall**", "", *lines[-1][1:]]
-    ]
-    return markdown_table([headings[0], "What is hard", *headings[1:]], lines)
+    return _plain(leaderboard.track_table(leaderboard.reference()))
 
 
 def scores() -> str:
-    by_task = suite.task_table(suite.by_agent(suite.reference()))
-    return f"{tracks()}\n{markdown_table(*by_task)}"
+    agents = leaderboard.reference()
+    headings, lines = leaderboard.task_table(agents, capenvs.suite())
+    lines = [[*line, f"`{suite.best_heuristic(line[0])[0]}`"] for line in lines]
+    by_task = _plain(([*headings, "Which heuristic"], lines))
+    return "\n".join([tracks(), _plain(leaderboard.details_table(agents)), by_task])
+
+
+def differences() -> str:
+    """What an agent must cope with from one task to the next."""
+    lines = []
+    for task in map(capenvs.task, capenvs.suite()):
+        env, grades = gym.make(task.id), shipped.built_in_grades(task.id)
+        space, steps = env.action_space, env.unwrapped.model.max_steps
+        sizes = space.shape[0] if isinstance(space, gym.spaces.Box) else choices(space).tolist()
+        lines.append(
+            [
+                task.id,
+                env.observation_space.shape[0],
+                f"{type(space).__name__}({str(sizes).strip('[]')})",
+                steps,
+                f"{task.gamma:g}",
+                f"{grades[grades['optimal'].naive].regret:.2g}",
+            ]
+        )
+    headings = ["Task", "Observation", "Actions", "Most steps", "`gamma`", "Naive regret"]
+    return markdown_table(headings, lines)
 
 
 def keywords() -> str:

@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
+from capenvs import protocol
 from capenvs.common.lookup import choose, resolve
 from capenvs.common.memo import Memo
 from capenvs.model import Model, is_continuing, model_of
@@ -75,6 +76,7 @@ def solve(env: Any, *, method: Literal["auto", "generic"] = "auto") -> Solution:
         UnsolvableError: The instance is too large, or no solver covers it.
         TypeError: `env` is not a capenvs environment.
     """
+    protocol.note_call("the solver")
     model = model_of(env)
     if choose("method", method, ("auto", "generic")) == "generic" and model.family in _SOLVERS:
         return _SOLUTIONS((model, GenericSolution))
@@ -106,6 +108,7 @@ def bounds(env: Any) -> dict[str, float]:
         UnsolvableError: The model's family has no solver.
         TypeError: `env` is not a capenvs environment.
     """
+    protocol.note_call("the solver")
     model = model_of(env)
     values = {name: _BOUNDS((model, name)) for name in solver_of(model).bounds}
     return {name: value for name, value in values.items() if value is not None}

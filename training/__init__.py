@@ -7,7 +7,8 @@ from capenvs.common import lazy as _lazy
 if TYPE_CHECKING:
     from training.agents.callback import RegretCallback
     from training.datasets import export
-    from training.reports.html import report
+    from training.reports.suite import scores
+    from training.reports.writing import report
     from training.runs.benchmark import benchmark
     from training.runs.train import Run, load, record, train, vec_env
 
@@ -19,6 +20,7 @@ __all__ = [
     "load",
     "record",
     "report",
+    "scores",
     "train",
     "vec_env",
 ]
@@ -27,7 +29,8 @@ _MODULES = {
     "RegretCallback": "agents.callback",
     "benchmark": "runs.benchmark",
     "export": "datasets",
-    "report": "reports.html",
+    "report": "reports.writing",
+    "scores": "reports.suite",
 }
 
 

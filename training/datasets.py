@@ -31,7 +31,7 @@ from capenvs.fields import unpack
 from capenvs.model import Model, is_continuing, unwrap
 from training.extras import require
 from training.runs import locks
-from training.runs.task import Task
+from training.runs.instance import Instance
 
 _OF_STATE = "state:"
 _SIGNATURE = "by capenvs."  # How the description of each of our datasets ends.
@@ -92,7 +92,7 @@ def export(
     # Minari's storage joins a relative path to itself when it measures the dataset's size.
     folder = Path(get_dataset_path(dataset_id)).absolute()
     agent = Agent(policy, env, wrappers, deterministic)
-    task, reward = Task.of(env), unwrap(env).reward_mode
+    task, reward = Instance.of(env), unwrap(env).reward_mode
     episodes, recorded = count_episodes(episodes), task.env(reward=reward)
     with _draft_of(folder) as draft:
         storage = MinariStorage.new(

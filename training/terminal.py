@@ -1,9 +1,11 @@
-"""Text that any terminal or file can take: no control characters, in whatever encoding it has."""
+"""Sharing a terminal: text that it can show whatever its encoding, and the command line."""
 
 import codecs
 import re
 import sys
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -25,7 +27,8 @@ def _spelled(character: str) -> str:
         return "-"
     if unicodedata.combining(character):
         return "_" if "LOW LINE" in name else ""
-    bare = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
+    parts = unicodedata.normalize("NFKD", character)
+    bare = "".join(_PLAIN.get(part, part) for part in parts).encode("ascii", "ignore").decode()
     return _PLAIN.get(character) or bare or ascii(character)[1:-1]
 
 
@@ -39,3 +42,13 @@ def tolerate_any_encoding() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="capenvs")
+
+
+@contextmanager
+def no_arguments() -> Iterator[None]:
+    """Hide our command line from a module that parses its own when it is imported."""
+    words, sys.argv = sys.argv, sys.argv[:1]
+    try:
+        yield
+    finally:
+        sys.argv = words

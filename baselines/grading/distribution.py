@@ -16,8 +16,8 @@ from baselines.grading.totals import is_mistake
 from capenvs.actions import choices
 from capenvs.engine.loops import loops_for
 from capenvs.fields import State, unpack
+from capenvs.masks import flat_masks
 from capenvs.model import discount_of, is_continuing
-from capenvs.wrappers import flat_masks
 from exact import Solution, UnsolvableError, check_size
 from exact.common.generic import action_rows
 from exact.common.progress import progress

@@ -17,7 +17,12 @@ from baselines.grading import cross_check
 from baselines.grading.agents.agent import Agent
 from baselines.grading.agents.recording import Episodes
 from baselines.grading.distribution import expectations
-from baselines.grading.naive import exact_naive_regrets, naive_regrets, settled_naive_regrets
+from baselines.grading.naive import (
+    best_naive_episodes,
+    exact_naive_regrets,
+    naive_regrets,
+    settled_naive_regrets,
+)
 from baselines.grading.notices import GradeWarning, remarks_only, warn
 from baselines.grading.rollout import (
     Seed,
@@ -31,6 +36,7 @@ from baselines.grading.rollout import (
 )
 from baselines.grading.settling import LongRun, long_run
 from baselines.grading.totals import Totals, warm_up_of
+from capenvs import protocol
 from capenvs.common.lookup import choose
 from capenvs.common.pickling import Portable
 from capenvs.model import Criterion, Model, discount_of
@@ -76,6 +82,7 @@ class Grade(Portable):
         instance_stderr: On a transfer task, the standard error of `regret` as an estimate for new
             instances drawn in the same way.
         remark: What the grade's own checks found, if anything. It is given as a warning too.
+        by_split: For the split "test", the scores of its "inside" and "beyond" instances.
     """
 
     value: float
@@ -100,6 +107,7 @@ class Grade(Portable):
     split: str | None = None
     instance_stderr: float | None = None
     remark: str | None = None
+    by_split: dict[str, float] = field(default_factory=dict, repr=False, compare=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Grade.__init__(self, **state)  # An older grade gets the defaults of newer fields.
@@ -151,6 +159,7 @@ def grade(
         exact.UnsolvableError: The instance has neither an optimum nor a bound to grade against.
             Or an exact grade is not possible, and the message says why.
     """
+    protocol.note_call("the solver")
     agent, episodes = Agent(policy, env, wrappers, deterministic), count_episodes(episodes)
     if choose("method", method, ("sample", "exact")) == "exact":
         return _exact_grade(agent)
@@ -195,15 +204,33 @@ def _sampled_grade(agent: Agent, episodes: int, seed: Seed) -> Grade:
         )
         return _checked(_against_bound(run, *_bound(run.model, pieces)), model, run)
     logged, count = logs[model.max_steps], len(first.returns)
+    # Wrappers that draw random numbers, or reset twice, move the episodes off the seed's own.
+    as_seeded = logged is None or np.array_equal(
+        logged.chance, np.vstack([*sample_chance(model, count, seed)])
+    )
     with all_cores():
-        # Wrappers that draw random numbers, or reset twice, move the episodes off the seed's own.
-        if logged is None or np.array_equal(
-            logged.chance, np.vstack([*sample_chance(model, count, seed)])
-        ):
+        if logged is None or as_seeded:
             naive = settled_naive_regrets(model, count, seed)
         else:
             naive = naive_regrets(model, logged.chance)
-    return against_optimum(model, run, solution, naive)
+    result = against_optimum(model, run, solution, naive)
+    if result.split == "test" and result.score is not None and as_seeded:
+        zero = best_naive_episodes(model, count, seed)
+        result = replace(result, by_split=_by_split(model, run.totals, first.instances, zero))
+    return result
+
+
+def _by_split(
+    model: Model[Any], totals: Totals, instances: np.ndarray, zero: np.ndarray
+) -> dict[str, float]:
+    """`zero` holds the naive regret of episodes on these `instances`."""
+    first_beyond, scores = model.params.instances + model.params.test_instances, {}
+    for name, beyond in (("inside", False), ("beyond", True)):
+        own = totals.regrets[(totals.instances >= first_beyond) == beyond]
+        naive = zero[(instances >= first_beyond) == beyond]
+        if len(own) and naive.any():
+            scores[name] = float(1 - own.mean() / naive.mean())
+    return scores
 
 
 def against_optimum(

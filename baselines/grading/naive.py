@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,12 @@ from baselines.grading.settling import SURE, drift, long_run
 from baselines.grading.totals import Stretches, Totals, step_weight
 from capenvs.model import Model
 from exact.registry import solver_of
+
+
+class _Race(NamedTuple):
+    winner: str | None
+    regrets: np.ndarray  # The winner's, by episode.
+    drifts: bool
 
 
 def exact_naive_regrets(model: Model[Any]) -> dict[str, float]:
@@ -33,13 +39,20 @@ def naive_regrets(model: Model[Any], chance: np.ndarray) -> dict[str, float]:
 
 def best_naive_regret(model: Model[Any], episodes: int, seed: Seed) -> dict[str, float]:
     """As `naive_regrets`, on a seed's episodes, but with an entry for the best policy alone."""
-    return _best_naive_regret(model, episodes, seed, _makers(model))[0]
+    race = _race(model, episodes, seed, _makers(model))
+    return {race.winner: float(race.regrets.mean())} if race.winner else {}
+
+
+def best_naive_episodes(model: Model[Any], episodes: int, seed: Seed) -> np.ndarray:
+    """That policy's regret on each episode."""
+    return _race(model, episodes, seed, _makers(model)).regrets
 
 
 def settled_naive_regrets(model: Model[Any], episodes: int, seed: Seed) -> dict[str, float]:
     """`best_naive_regret`; but if that drifts, the long-run regret of each policy that has one."""
-    regrets, drifts = _best_naive_regret(model, episodes, seed, _makers(model))
-    return _long_run_regrets(model, episodes, seed, _makers(model)) if drifts else regrets
+    if _race(model, episodes, seed, _makers(model)).drifts:
+        return _long_run_regrets(model, episodes, seed, _makers(model))
+    return best_naive_regret(model, episodes, seed)
 
 
 def _makers(model: Model[Any]) -> object:
@@ -59,13 +72,8 @@ def _exact_naive_regrets(model: Model[Any], makers: object) -> dict[str, float]:
 
 
 @lru_cache(maxsize=256)
-def _best_naive_regret(
-    model: Model[Any], episodes: int, seed: Seed, makers: object
-) -> tuple[dict[str, float], bool]:
-    """Regret only adds up. So step whichever policy has lost least, and the first to end wins.
-
-    The second result says whether the winner's regret drifts.
-    """
+def _race(model: Model[Any], episodes: int, seed: Seed, makers: object) -> _Race:
+    """Regret only adds up. So step whichever policy has lost least, and the first to end wins."""
     regrets = {name: np.zeros(episodes) for name in naive_names(model)}
     late = {name: Stretches(model, episodes) for name in regrets}
     plays = {
@@ -77,9 +85,9 @@ def _best_naive_regret(
         leader = min(totals, key=totals.__getitem__)
         if (lost := next(plays[leader], None)) is None:
             drifts = drift(late[leader].means, exact.solve(model).error) > SURE
-            return {leader: float(regrets[leader].mean())}, drifts
+            return _Race(leader, regrets[leader], drifts)
         totals[leader] += lost
-    return {}, False
+    return _Race(None, np.zeros(0), False)
 
 
 @lru_cache(maxsize=256)

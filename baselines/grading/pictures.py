@@ -17,7 +17,7 @@ from baselines.grading.visits import cell_edges, regret_map
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FAINTEST = 0.12
+_FAINTEST, _FEW_CHOICES = 0.12, 5
 _ACROSS = 3  # Thresholds in a row of the picture.
 
 
@@ -125,14 +125,24 @@ def draw(columns: Mapping[str, Sequence[Heatmap]], figure: Any = None, **style: 
         low, high = (values.min(), values.max()) if len(values) else (0, 1)
         if low == high:  # matplotlib would widen the range of only the panel with the color bar.
             low, high = low - 0.5, high + 0.5
-        scale = style or {"vmin": low, "vmax": high}
+        # A few whole numbers are choices, and get a color each.
+        few = not style and high - low <= _FEW_CHOICES and bool((values == np.rint(values)).all())
+        levels = np.arange(np.ceil(low), high + 0.5) if few else None
+        scale = style or ({"vmin": low, "vmax": high} if levels is None else _one_each(levels))
         for axis, panel in zip(axes, maps, strict=True):
             mesh = _draw_panel(axis, panel, scale)
         axes[0].set_ylabel(maps[0].y_label)
-        figure.colorbar(mesh, ax=axes, label=maps[0].title)
+        figure.colorbar(mesh, ax=axes, label=maps[0].title, ticks=levels)
     for axis, label in zip(grid[0], columns, strict=True):
         axis.set_title(label, parse_math=False)
     return figure
+
+
+def _one_each(levels: np.ndarray) -> dict[str, Any]:
+    from matplotlib import colormaps
+
+    colors = colormaps["viridis"].resampled(len(levels))
+    return {"cmap": colors, "vmin": levels[0] - 0.5, "vmax": levels[-1] + 0.5}
 
 
 def _draw_panel(axis: Any, panel: Heatmap, scale: Mapping[str, Any]) -> Any:

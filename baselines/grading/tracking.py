@@ -18,6 +18,7 @@ from baselines.grading.notices import warn
 from baselines.grading.rollout import replay
 from baselines.grading.settling import LongRun, fault_of
 from baselines.grading.totals import Stretches, Totals
+from capenvs import protocol
 from capenvs.common.pickling import Portable
 
 # Episodes whose chance is kept until the naive policies play them, which is quickest in bulk.
@@ -191,6 +192,7 @@ class TrackRegret(_Graded, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordCons
     """
 
     def __new__(cls, env: Any = None, *_: Any, **__: Any) -> Any:
+        protocol.note_call("the solver")
         if isinstance(env, VectorEnv):
             return _VectorTrackRegret(env)
         if hasattr(env, "step_wait"):

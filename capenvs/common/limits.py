@@ -9,6 +9,7 @@ LIMITS = {
     "solver_operations": (1e11, "solver operations"),
     "episode_steps": (1e5, "steps in an episode"),
     "batch_bytes": (2e9, "bytes of episodes held at once"),
+    "flat_actions": (1e6, "combinations of choices in one index"),
     "config_bytes": (1e6, "bytes of config"),
 }
 

@@ -30,13 +30,15 @@ _MOVED: dict[str, tuple[str | None, dict[str, str]]] = {
     "baselines.structure": ("baselines.grading.structure", {}),
     "training.adapter": ("training.agents.adapter", {}),
     "training.benchmarking": ("training.runs.benchmark", {}),
-    "training.jobs": ("training.runs.job", {}),
+    "training.jobs": (None, {"Job": "training.runs.config:Config"}),
     "training.policy": ("training.agents.policy", {}),
     "training.results": ("training.runs.result", {}),
     "training.runs": (None, {"Run": "training:Run"}),
-    "training.tasks": ("training.runs.task", {}),
+    "training.tasks": (None, {"Task": "training.runs.instance:Instance"}),
     # The second, commit 3b1828c.
     "baselines.grading.tally": (None, {"Tally": f"{__name__}:Totals"}),
+    "training.runs.job": (None, {"Job": "training.runs.config:Config"}),
+    "training.runs.task": (None, {"Task": "training.runs.instance:Instance"}),
 }
 
 

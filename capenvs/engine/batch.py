@@ -14,10 +14,10 @@ from capenvs.common.lookup import choose
 from capenvs.common.pickling import Portable
 from capenvs.engine.compilation import kernel
 from capenvs.engine.compiler import passed_whole
-from capenvs.engine.counting import counter
 from capenvs.engine.loops import DONE, ITEMS, REALIZED, REWARD_MODES, Arrays, loops_for
 from capenvs.engine.notice import compiling
 from capenvs.model import Model, is_continuing
+from capenvs.protocol import counter
 
 # The arrays that make up running episodes. The others are constants or scratch.
 _RUNNING = ("state", "chance", "observation", "report")

@@ -7,9 +7,10 @@ from scipy.stats import chisquare
 
 import baselines
 import capenvs
+from capenvs.conversion import unflatten
 from capenvs.engine.batch import Batch
 from capenvs.engine.loops import DONE, INFEASIBLE
-from capenvs.wrappers import flat_masks, unflatten
+from capenvs.masks import flat_masks
 from tests.support import ACTION_SETS, IDS
 
 CONSTRAINED = [

@@ -92,7 +92,7 @@ def test_a_worker_that_dies_between_calls_is_replaced(monkeypatch, noticed):
         os.kill(pid, signal.SIGSTOP)
         wait = workers.wait
         monkeypatch.setattr(workers, "wait", lambda pipes: end() or wait(pipes))
-    assert list(outcomes) == [workers.Outcome(1, 2)]
+    assert list(outcomes) == [workers.Answer(1, 2)]
 
 
 def test_a_cluster_survives_losing_a_worker_and_shares_no_disk(tmp_path, start):

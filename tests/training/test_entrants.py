@@ -11,11 +11,12 @@ import baselines
 import capenvs
 import exact
 import training
+from capenvs.tasks import TRACKS
+from docs import suite_page
 from tests.training.cases import TINY
-from training.reports import suite
+from training.reports import leaderboard, suite
 from training.reports.collecting import collect
-from training.reports.statistics import Estimate
-from training.runs.job import Job
+from training.reports.shipped import built_in_grades
 from training.runs.request import Request
 
 ID = "Markdown-Core-v0"
@@ -46,18 +47,21 @@ def test_a_researchers_algorithm_is_run_counted_resumed_and_reported(cli, tmp_pa
     words = ["benchmark", ID, "--agent=mine:learn", "--steps=12", "--episodes=50", "--workers=1"]
     done = cli(*words, "--seeds=3", "--json", status=1)
     assert "KeyError: 'no luck'" in done["failed"][f"runs/{ID}/mine.learn/seed-2"]
-    assert [(run["steps"], run["excess"]) for run in done["suite"]] == [(12, 0), (14, 2)]
+    assert [(run["steps"], run["excess"]) for run in done["suite"]] == [(12, 0), (14, 2), (None, 0)]
+    assert "no luck" in done["suite"][2]["failure"]
     first = done["suite"][0]
     assert first["score"] == baselines.grade("fixed-price", gym.make(ID), 50).score
     assert [steps for steps, _ in first["curve"]] == [4, 8, 12]
     again = cli(*words, "--seeds=2")
     assert "0 jobs completed, 2 finished before" in again
-    assert "over the budget in 1 of 2 runs" in again
-    for remark in ("2 runs with less than", "2 grades of fewer", "lacks one of seeds 0 to 2 on 1"):
+    for remark in (
+        *("over the budget in 1 of 2 runs", "2 runs with less than", "2 grades of fewer"),
+        *("the seeds [0, 1], and not", "used the solver in 2", "used a built-in policy in 2"),
+    ):
         assert remark in " ".join(again.split())
     assert "from 12 steps" in cli(*words, "--seeds=1", "--steps=13", status=2)
     page = training.report("runs").read_text()
-    for text in ("Performance profiles", "Score against steps", "2 beyond its 12", "1 of 14"):
+    for text in ("Performance profiles", "Score against steps", "2 beyond its 12", "1 failed runs"):
         assert text in page
 
 
@@ -69,6 +73,9 @@ def test_a_researchers_algorithm_is_run_counted_resumed_and_reported(cli, tmp_pa
         ({"agent": lambda *_: None, "env_ids": ["Markdown-v0"]}, "runs on tasks of the suite"),
         ({"agent": lambda *_: None, "label": "../up"}, "names a folder"),
         ({"agent": lambda *_: None, "label": "a", "lead_time": 2}, "lead_time cannot be set"),
+        ({"agent": lambda *_: None, "settings": {"ppo": {"gamma": 1}}}, "would have no effect"),
+        ({"agent": lambda i, n, s, lr=1: None, "settings": {"agent": {"lt": 2}}}, "mean 'lr'"),
+        ({"settings": {"agent": {"lr": 2}}}, "but no agent"),
         ({"suite": ["nosie"]}, "Did you mean 'noise'"),
         ({"env_ids": ["FlexInvest-Core-v0"], "algorithms": ["dqn"]}, "needs discrete actions"),
     ],
@@ -80,15 +87,15 @@ def test_a_bad_entry_is_refused_before_any_work(keywords, message, tmp_path):
 
 
 def test_our_agents_have_one_setting_and_keep_each_tasks_budget_and_modes():
-    request, seen = Request.of(None, True, None, None, None), {}
-    assert (request.env_ids, request.seeds) == (capenvs.suite(), [0, 1, 2])
-    for task in map(capenvs.task, request.env_ids):
-        for algorithm in request.algorithms_for(task.id, {}):
-            job = Job.plan(task.id, algorithm, 0, {}, 10, {})
-            assert (job.task.name, job.reward) == (task.id, task.keywords["reward"])
-            assert 0.85 * task.steps < job.settings["steps"] <= task.steps
-            rest = {k: v for k, v in job.settings.items() if k not in ("steps", "gamma")}
-            assert seen.setdefault(algorithm, rest) == rest
+    jobs, seen = Request(suite=True, seeds=[0]).jobs(), {}
+    assert list(dict.fromkeys(job.env_id for job in jobs)) == capenvs.suite()
+    for config in (job.config for job in jobs):
+        task = capenvs.task(config.task.name)
+        assert (config.reward, config.settings["gamma"]) == (task.keywords["reward"], task.gamma)
+        assert 0.85 * task.steps < config.settings["steps"] <= task.steps
+        rest = {k: v for k, v in config.settings.items() if k not in ("steps", "gamma")}
+        assert seen.setdefault(config.algorithm, rest) == rest
+    assert [job.config.seed for job in Request([ID], ["ppo"]).jobs()] == [0, 1, 2]
     assert seen.keys() == {"ppo", "dqn", "recurrent-ppo"}
 
 
@@ -98,7 +105,7 @@ def test_a_run_counts_for_the_suite_only_as_the_task_is(tmp_path):
     training.train(ID, out=tmp_path / "b", reward="realized", **quick)
     training.train(ID, out=tmp_path / "c", holding_cost=2, **quick)
     training.record("static", gym.make(ID), tmp_path / "d", label="d", episodes=20, grading_seed=0)
-    scores = suite.scores_of(collect(tmp_path)[0])
+    scores = suite.runs_of(collect(tmp_path))
     assert [run.agent for run in scores] == ["ppo", "ppo (realized)"]
     assert scores[0].steps == 256 + 625 * 32
     assert json.loads((tmp_path / "a/result.json").read_text())["grading_seed"] == "held-out"
@@ -112,32 +119,29 @@ def test_an_entrant_that_changed_the_reward_is_labelled_so(tmp_path):
     assert not training.benchmark(
         tmp_path, [ID], seeds=[0], agent=learn, label="a", episodes=9
     ).failed
-    assert [run.agent for run in suite.scores_of(collect(tmp_path)[0])] == ["a (realized)"]
+    assert [run.agent for run in suite.runs_of(collect(tmp_path))] == ["a (realized)"]
 
 
 def test_the_reference_has_every_run_of_the_protocol_and_keeps_to_it():
-    request, runs = Request.of(None, True, None, None, None), suite.reference()
-    wanted = [
-        (i, a, s)
-        for i in request.env_ids
-        for a in request.algorithms_for(i, {})
-        for s in request.seeds
-    ]
-    assert [(run.task, run.agent, run.seed) for run in runs] == sorted(wanted), "run make suite"
-    assert suite.remarks(runs) == []
+    agents = {agent.runs[0].agent: agent for agent in leaderboard.reference()}
+    assert agents.keys() == {"ppo", "dqn", "recurrent-ppo", "best heuristic"}, "run make suite"
+    for name, agent in agents.items():
+        assert agent.lacking(["memory"] if name == "recurrent-ppo" else TRACKS) == []
+        assert agent.departures() == []
+    assert agents["dqn"].by_task["FlexInvest-Core-v0"][0].failure == "DQN needs discrete actions."
+
+
+@pytest.mark.parametrize("task", ["Swap-Core-v0", "Markdown-Core-v0"])
+def test_the_shipped_grades_of_built_in_policies_are_current(task):
+    fresh, stored = suite_page.built_in_grades(task), built_in_grades(task)
+    scores = [{name: grade.score for name, grade in each.items()} for each in (fresh, stored)]
+    assert scores[0] == pytest.approx(scores[1], abs=1e-4), "run make suite"
 
 
 def test_a_transfer_run_is_stored_and_opened(tmp_path):
     keywords = {"ranges": {"holding_cost": (1, 3)}, "instances": 3, "test_instances": 1}
     run = training.train("Markdown-v0", out=tmp_path, settings=TINY["ppo"], episodes=20, **keywords)
     assert baselines.grade(training.load(tmp_path), run.env, 20) == run.grade
-
-
-def test_the_stratified_interval_resamples_seeds_and_not_tasks():
-    steady = Estimate.over_tasks([[0.1] * 3, [0.5] * 3, [0.6] * 3, [5.0] * 3])
-    assert (steady.center, *steady.interval) == pytest.approx([0.55] * 3)
-    low, high = Estimate.over_tasks([[0.1], [0.3, 0.5, 0.7]]).interval
-    assert (low, high) == pytest.approx((0.3, 0.7))
 
 
 def test_an_export_can_carry_the_belief_the_truth_and_the_optimal_action(tmp_path, monkeypatch):

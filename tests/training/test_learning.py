@@ -20,7 +20,7 @@ from tests.training.cases import QUICK, TINY
 from training.agents import learner
 from training.agents.features import LearnerEnv
 from training.agents.policy import Network, Policy
-from training.runs import job as jobs
+from training.runs import learning
 from training.settings import tuned
 
 
@@ -56,7 +56,7 @@ def test_the_adapter_steps_like_the_single_environment(env_id):
 @pytest.mark.parametrize("algorithm", ["ppo", "dqn"])
 @pytest.mark.filterwarnings("ignore::baselines.grading.notices.GradeWarning")
 def test_both_algorithms_train_everywhere(env_id, algorithm, monkeypatch):
-    monkeypatch.setattr(jobs, "CURVE_EPISODES", 5)
+    monkeypatch.setattr(learning, "CURVE_EPISODES", 5)
     monkeypatch.setattr(learner, "CHECKPOINTS", 2)
     run = training.train(env_id, algorithm, settings=TINY[algorithm], episodes=20, **brief(env_id))
     assert [point.steps for point in run.curve][1:] == [128, 256]

@@ -4,6 +4,7 @@ import errno
 import fcntl
 import io
 import os
+import re
 import sys
 import unicodedata
 
@@ -24,7 +25,7 @@ def test_output_fits_any_encoding(encoding, monkeypatch):
     assert main(["grade", "Swap-v0", "--episodes=10"]) == 0
     out.flush()
     text = out.buffer.getvalue().decode(encoding)
-    assert "\\u" not in text and ("Sigma" in text or "Σ" in text)
+    assert not re.findall(r"\\[ux]\w+", text) and ("Sigma" in text or "Σ" in text)
 
 
 def test_a_disk_without_locks_gets_a_soft_one(tmp_path, monkeypatch):

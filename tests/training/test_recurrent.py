@@ -20,7 +20,7 @@ from training.agents import learner
 from training.agents.features import LearnerEnv
 from training.agents.policy import Network, Policy
 from training.agents.recurrent import LstmPolicy
-from training.runs.job import Job
+from training.runs.planning import plan
 from training.settings import tuned
 
 NAME = "recurrent-ppo"
@@ -224,8 +224,8 @@ def test_a_bad_state_or_start_is_refused_and_a_good_one_is_left_alone(stored):
 
 def test_bad_settings_are_refused_before_any_work():
     with pytest.raises(ValueError, match=r"batch_size=100 is not a multiple of n_steps=12.* 96"):
-        Job.plan(ID, NAME, 0, SMALL | {"batch_size": 100}, 10, {})
+        plan(ID, NAME, 0, SMALL | {"batch_size": 100}, 10, {})
     with pytest.raises(capenvs.LimitError, match="lstm_size"):
-        Job.plan(ID, NAME, 0, {"lstm_size": 30_000, "layers": []}, 10, {})
+        plan(ID, NAME, 0, {"lstm_size": 30_000, "layers": []}, 10, {})
     with pytest.raises(ValueError, match="lstm_size"):
-        Job.plan(ID, "ppo", 0, {"lstm_size": 8}, 10, {})
+        plan(ID, "ppo", 0, {"lstm_size": 8}, 10, {})

@@ -38,7 +38,7 @@ def test_a_report_is_self_contained_and_labels_stay_text(stored_run, tmp_path):
     page = training.report(tmp_path).read_text("utf-8")
     assert "<script" not in page
     assert "&lt;script&gt;" in page
-    assert {link[:5] for link in re.findall(r'(?:src|href)="?([^ >]+)', page)} == {"data:", "#e0"}
+    assert {link[:5] for link in re.findall(r'(?:src|href)="?([^ >"]+)', page)} == {"data:", "#e0"}
     assert page.count("<img") == 2
     assert "target-rises" in page
     with (tmp_path / "results.csv").open(encoding="utf-8-sig", newline="") as file:
@@ -105,7 +105,7 @@ def test_a_result_without_the_optional_fields_is_still_reported(folder, result):
     path.write_text(json.dumps(stored), "utf-8")
     page = training.report(folder).read_text("utf-8")
     assert f"<td>ppo</td><td>{result.grade.score:.3f}</td>" in page
-    assert page.count("<tr class=agent>") == 2  # The ranking and the checks.
+    assert page.count('<tr class="agent">') == 2  # The ranking and the checks.
 
 
 def test_learning_curves_show_low_scores_to_scale(result):

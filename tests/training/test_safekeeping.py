@@ -19,9 +19,9 @@ from tests.training.cases import ENVIRONMENT, QUICK, ROOT, TINY, contents
 from training.cli import commands, main
 from training.reports import figures, summary
 from training.runs import benchmark as benchmarking
-from training.runs import folders, locks, workers
-from training.runs import job as jobs
+from training.runs import folders, jobs, learning, locks, planning, workers
 from training.runs import train as runs
+from training.runs.request import Request
 
 ID = "SingleAdjust-v0"
 GRADE = ["grade", ID, "--set=periods=3", "--episodes=5", "--policy=never"]
@@ -63,11 +63,11 @@ def in_process(monkeypatch):
     """Jobs run in this process, and a benchmark has one built-in policy."""
 
     def locally(calls, count):
-        return (workers.Outcome(index, call()) for index, call in enumerate(calls))
+        return (workers.Answer(index, call()) for index, call in enumerate(calls))
 
     monkeypatch.setattr(workers, "locally", locally)
     monkeypatch.setattr("baselines.names", lambda env: ["never"])
-    monkeypatch.setattr(jobs, "CURVE_EPISODES", 5)
+    monkeypatch.setattr(learning, "CURVE_EPISODES", 5)
 
 
 @pytest.fixture
@@ -75,8 +75,8 @@ def no_work(monkeypatch):
     def fail(*_, **__):
         pytest.fail("work began")
 
-    monkeypatch.setattr(jobs.Job, "run", fail)
-    for module in (runs, commands, benchmarking):
+    monkeypatch.setattr(learning, "run", fail)
+    for module in (runs, commands, jobs):
         monkeypatch.setattr(module, "evaluate", fail)
 
 
@@ -276,8 +276,8 @@ def test_a_running_benchmark_holds_its_own_runs_and_no_others(tmp_path, monkeypa
 
 
 def test_a_run_that_arrives_after_planning_is_not_replaced(stored_run, tmp_path, no_work):
-    plan = benchmarking.Plan(tmp_path, overwrite=False)
-    plan.add([ID], ["ppo"], [0], TINY, 100, {"periods": 25})
+    request = Request([ID], ["ppo"], [0], settings=TINY, episodes=100, keywords={"periods": 25})
+    plan = benchmarking.Schedule(tmp_path, False, request.jobs())
     shutil.copytree(stored_run[1], run_in(tmp_path))
     with pytest.raises(FileExistsError, match="periods=24, not 25"):
         plan.carry_out(1, None, False)
@@ -344,8 +344,10 @@ def test_a_built_in_policy_that_a_folder_predates_is_added(filled, monkeypatch):
 
 
 def retune(monkeypatch, **values):
-    tuned = jobs.tuned
-    monkeypatch.setattr(jobs, "tuned", lambda env, name, given: tuned(env, name, values | given))
+    tuned = planning.tuned
+    monkeypatch.setattr(
+        planning, "tuned", lambda env, name, given: tuned(env, name, values | given)
+    )
 
 
 def test_runs_from_older_tuned_settings_are_kept_and_said_to_be(filled, monkeypatch, capsys):

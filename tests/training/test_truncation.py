@@ -16,7 +16,7 @@ import training
 from tests.exact.common import toys
 from training.agents import learner
 from training.agents.features import LearnerEnv
-from training.runs.job import Job
+from training.runs.planning import plan
 from training.settings import tuned
 
 ID = "LostSales-v0"
@@ -66,7 +66,7 @@ def test_a_users_continuing_task_gets_a_discount(kind, gamma, monkeypatch):
     monkeypatch.setitem(capenvs.registry._MODELS, "Toy-v0", kind)
     spec = dataclasses.replace(gym.spec(ID), id="Toy-v0", kwargs={"model": kind})
     monkeypatch.setitem(gym.registry, "Toy-v0", spec)
-    assert Job.plan("Toy-v0", "dqn", 0, {}, 10, {}).settings["gamma"] == gamma
+    assert plan("Toy-v0", "dqn", 0, {}, 10, {}).settings["gamma"] == gamma
 
 
 def test_tracking_gives_an_episodes_sum_and_a_grade_per_period():

@@ -8,6 +8,7 @@ from baselines import Grade
 from baselines.grading.notices import remarks_only
 from baselines.grading.tracking import Tracker
 from baselines.policies import whole_option
+from capenvs import protocol
 
 
 class RegretCallback(BaseCallback):
@@ -27,6 +28,7 @@ class RegretCallback(BaseCallback):
     """
 
     def __init__(self, episodes: int = 100) -> None:
+        protocol.note_call("the solver")
         super().__init__()
         self._episodes = whole_option("episodes", episodes, 1)
         self.grade: Grade | None = None

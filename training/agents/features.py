@@ -7,9 +7,9 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from capenvs.actions import ActionSpace, choices, from_rows, mask_size
+from capenvs.conversion import flat_space, unflatten
 from capenvs.model import is_continuing
 from capenvs.vector import CapacityVectorEnv
-from capenvs.wrappers import flat_space, unflatten
 from training.agents.adapter import Adapter
 from training.agents.policy import Inputs, observed_masks
 from training.settings import RecurrentSettings, Settings

@@ -9,10 +9,10 @@ from gymnasium import spaces
 
 from capenvs.actions import choices, from_rows, mask_size
 from capenvs.common.pickling import Portable
+from capenvs.conversion import flat_space, unflatten
 from capenvs.engine.batch import masks
 from capenvs.fields import State, pack
 from capenvs.model import Model
-from capenvs.wrappers import flat_space, unflatten
 
 ACTIVATIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "tanh": np.tanh,

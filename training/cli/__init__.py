@@ -8,9 +8,10 @@ import traceback
 from collections.abc import Sequence
 from contextlib import redirect_stdout
 from importlib import import_module
+from typing import Any
 
 from training.cli.values import whole_number
-from training.terminal import printable, tolerate_any_encoding
+from training.terminal import no_arguments, printable, tolerate_any_encoding
 
 _POLICY = "a built-in policy's name, a run folder, module:object, or a Stable-Baselines3 .zip"
 
@@ -36,7 +37,7 @@ def _parser() -> argparse.ArgumentParser:
                 action="append",
                 default=[],
                 metavar="KEY=VALUE",
-                help="a keyword, such as lead_time=2, or a training setting, such as ppo.gamma=1",
+                help="a keyword or a setting, such as lead_time=2, ppo.gamma=1 or agent.lr=0.1",
             )
         sub.add_argument("--json", action="store_true", help="print JSON in place of tables")
         return sub
@@ -100,7 +101,9 @@ def _parser() -> argparse.ArgumentParser:
         nargs="+",
         help="of ppo, dqn, recurrent-ppo and ppo-untuned (default: ppo dqn)",
     )
-    number(benchmark, "--seeds", None, "how many seeds, from 0 (default: 5; for the suite 3)")
+    seeds: Any = benchmark.add_mutually_exclusive_group()
+    number(seeds, "--seeds", None, "how many seeds, from 0 (default: 5; for the suite 3)")
+    seeds.add_argument("--seed", type=whole_number, nargs="+", metavar="N", help="just these seeds")
     benchmark.add_argument("--out", metavar="DIR", default="runs", help="default: runs")
     where = benchmark.add_mutually_exclusive_group()
     where.add_argument(
@@ -176,7 +179,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.path.append(os.getcwd())
     try:
         commands = import_module("training.cli.commands")
-        with redirect_stdout(sys.stderr):  # What a user's module prints must not spoil the JSON.
+        # A user's module must not spoil the JSON with what it prints, nor parse our arguments.
+        with redirect_stdout(sys.stderr), no_arguments():
             output = getattr(commands, f"run_{args.command}")(args)
         if args.json:
             print(json.dumps(output.data, indent=1))

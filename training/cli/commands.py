@@ -22,13 +22,14 @@ from capenvs.parameters import plain
 from capenvs.registry import model_class
 from training.cli import environment_pages, inputs, reproduce
 from training.cli.tables import UNITS, number, ranking, table
-from training.reports import collecting, figures, suite, summary
-from training.runs.benchmark import Plan
-from training.runs.entrant import Entrant
-from training.runs.job import Job
+from training.reports import collecting, figures, leaderboard, suite, summary
+from training.reports.writing import write_report
+from training.runs.benchmark import Schedule
+from training.runs.instance import Instance, make
+from training.runs.planning import plan
+from training.runs.request import Request
 from training.runs.result import Result, as_json, evaluate
-from training.runs.task import Task, make
-from training.runs.train import claim_result, run_job
+from training.runs.train import claim_result, run_config
 from training.terminal import printable
 
 
@@ -56,7 +57,8 @@ def run_list(args: Namespace) -> Output:
         tasks = [capenvs.task(env_id) for env_id in capenvs.suite()]
         lines = [[task.id, task.track, f"{task.steps:,}"] for task in tasks]
         return Output(
-            [plain(vars(task)) for task in tasks], [table(["id", "track", ">steps"], lines)]
+            [plain(vars(task) | {"gamma": task.gamma}) for task in tasks],
+            [table(["id", "track", ">steps"], lines)],
         )
     data = []
     for env_id in capenvs.ids():
@@ -78,7 +80,7 @@ def run_list(args: Namespace) -> Output:
 
 def run_show(args: Namespace) -> Output:
     env = _env(args)
-    data = Task.of(env).model_dump() | {
+    data = Instance.of(env).model_dump() | {
         "presets": list(env.unwrapped.model.presets),
         "action_space": str(env.action_space),
         "observations": {field.name: field.description for field in env.unwrapped.view.fields},
@@ -89,7 +91,7 @@ def run_show(args: Namespace) -> Output:
 
 def run_check(args: Namespace) -> Output:
     env = _env(args)
-    name, faults = Task.of(env).name, faults_of(model_of(env))
+    name, faults = Instance.of(env).name, faults_of(model_of(env))
     lines = [f"- {fault}".replace("\n", "\n  ") for fault in faults]
     verdict = f"{name} has these faults:" if faults else f"{name} passes every check."
     return Output({"name": name, "faults": faults}, [verdict, *lines], bool(faults))
@@ -97,7 +99,11 @@ def run_check(args: Namespace) -> Output:
 
 def run_solve(args: Namespace) -> Output:
     env = _env(args)
-    solution, bounds, task = exact.solve(env, method=args.method), exact.bounds(env), Task.of(env)
+    solution, bounds, task = (
+        exact.solve(env, method=args.method),
+        exact.bounds(env),
+        Instance.of(env),
+    )
     value, error = float(solution.value), float(solution.error)
     data: dict[str, Any] = {
         "value": value,
@@ -165,11 +171,14 @@ def _picture_of(results: dict[str, Result]) -> Any:
 
 def run_train(args: Namespace) -> Output:
     keywords, settings = inputs.given(args)
-    changes = settings.get(args.algorithm, {})
-    job = Job.plan(args.env, args.algorithm, args.seed, changes, args.episodes, keywords)
-    job = job.model_copy(update={"command": args.words})
-    folder = Path(args.out) if args.out else job.folder_in(Path("runs"))
-    _, result = run_job(job, folder, args.overwrite, None)
+    changes = settings.get(args.algorithm, {}) | (
+        {} if args.steps is None else {"steps": args.steps}
+    )
+    config = plan(args.env, args.algorithm, args.seed, changes, args.episodes, keywords)
+    config = config.model_copy(update={"command": args.words})
+    folder = Path(args.out) if args.out else config.folder_in(Path("runs"))
+    with remarks_only():
+        _, result = run_config(config, folder, args.overwrite, None)
     curve = [
         [f"{p.steps:,}", number(p.score, ".3f"), number(p.regret, ".4g")] for p in result.curve
     ]
@@ -183,52 +192,56 @@ def run_train(args: Namespace) -> Output:
 
 def run_benchmark(args: Namespace) -> Output:
     keywords, settings = inputs.given(args)
-    plan = Plan(Path(args.out), args.overwrite, args.words)
-    seeds = None if args.seeds is None else range(whole_option("--seeds", args.seeds, 1))
-    entrant = Entrant.of(args.agent, args.label) if args.agent else None
-    tracks = args.suite or args.suite is not None
-    plan.add(
-        args.env or None,
-        args.algorithms,
-        seeds,
-        settings,
-        args.episodes,
-        keywords,
-        tracks,
-        entrant,
-        args.steps,
+    seeds = args.seed if args.seeds is None else range(whole_option("--seeds", args.seeds, 1))
+    request = Request(
+        env_ids=args.env or None,
+        algorithms=args.algorithms,
+        seeds=seeds,
+        suite=args.suite or args.suite is not None,
+        agent=args.agent,
+        label=args.label,
+        settings=settings,
+        steps=args.steps,
+        episodes=args.episodes,
+        keywords=keywords,
+        command=args.words,
     )
-    tally = plan.carry_out(args.workers, args.scheduler, True)
-    results = collecting.of_benchmark(tally)
+    schedule = Schedule(Path(args.out), args.overwrite, request.jobs())
+    tally = schedule.carry_out(args.workers, args.scheduler, True)
+    found = collecting.of_benchmark(tally)
     scores = [
         [name, *standing.cells()]
-        for name, ranked in summary.standings(summary.rows_of(results)).items()
+        for name, ranked in summary.standings(summary.rows_of(found.results)).items()
         for standing in ranked
         if standing.seeds
     ]
     headings = ["Environment", "Policy", *(f">{heading}" for heading in summary.HEADINGS[1:])]
-    runs = suite.scores_of(results)
-    tracks_table = [table(*suite.track_table(suite.beside_reference(runs)))] if runs else []
+    runs = suite.runs_of(found)
+    entered = leaderboard.standings(runs)
+    beside = [*entered, *leaderboard.reference()]
     parts = [
         table(headings, scores),
-        *tracks_table,
-        *suite.remarks(runs),
+        *([table(*leaderboard.track_table(beside))] if runs else []),
+        *(remark for standing in entered for remark in standing.remarks()),
         *(f"Failed: {folder}: {cause}" for folder, cause in tally.failed.items()),
         f"{len(tally.completed)} jobs completed, {len(tally.skipped)} finished before, "
         f"{len(tally.failed)} failed. Next: capenvs report {args.out}",
     ]
-    entered = {"suite": [run.model_dump() | {"excess": run.excess} for run in runs]} if runs else {}
-    return Output(tally._asdict() | entered, parts, bool(tally.failed))
+    data = tally._asdict()
+    if runs:
+        data["suite"] = [run.model_dump() | {"excess": run.excess} for run in runs]
+        data["agents"] = [standing.as_json() for standing in beside]
+    return Output(data, parts, bool(tally.failed))
 
 
 def run_report(args: Namespace) -> Output:
-    page = training.report(args.runs, args.out)
-    data = {
-        "html": page,
-        "csv": page.with_name("results.csv"),
-        "markdown": page.with_name("results.md"),
-    }
-    return Output({k: str(v) for k, v in data.items()}, [f"Wrote {path}" for path in data.values()])
+    paths, standings = write_report(Path(args.runs), Path(args.out or args.runs))
+    data: dict[str, Any] = {kind: str(path) for kind, path in paths.items()}
+    parts: list[Any] = [f"Wrote {path}" for path in paths.values()]
+    if standings:
+        data["agents"] = [standing.as_json() for standing in standings]
+        parts.insert(0, table(*leaderboard.track_table(standings)))
+    return Output(data, parts)
 
 
 def run_reproduce(args: Namespace) -> Output:

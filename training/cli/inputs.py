@@ -17,7 +17,7 @@ from capenvs.registry import ids, model_class
 from capenvs.transfer.params import TransferParams
 from training.cli import values
 from training.runs.storage import require_readable
-from training.settings import ALGORITHMS, tuned
+from training.settings import AGENT, ALGORITHMS, tuned
 
 # UTF-32's mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -131,6 +131,8 @@ def _owners(name: str, env: str | list[str]) -> list[str]:
 def given(args: argparse.Namespace) -> Given:
     """`--set` overrides `--preset`, which overrides `--config`."""
     keywords = read_config(Path(args.config)) if args.config else {}
+    entered = getattr(args, "agent", None) is not None
+    own = keywords.pop(AGENT) if entered and isinstance(keywords.get(AGENT), dict) else {}
     for key, value in keywords.items():
         if isinstance(value, dict) and key != "ranges":
             choose(f"table in {args.config}:", key, ALGORITHMS)
@@ -153,6 +155,13 @@ def given(args: argparse.Namespace) -> Given:
         if not equals:
             raise ValueError(f"--set {assignment!r} has no value. Write it like lead_time=2.")
         algorithm, dot, name = key.strip().rpartition(".")
+        if algorithm == AGENT:
+            if not entered:
+                raise ValueError(
+                    f"--set {assignment} is for your own agent. Add benchmark --agent."
+                )
+            own[name] = values.read(name, text, lambda value: isinstance(value, list))
+            continue
         if algorithm == "ranges":
             keywords["ranges"] = {**keywords.get("ranges", {}), name: _ends(name, text)}
             continue
@@ -163,12 +172,9 @@ def given(args: argparse.Namespace) -> Given:
             raise ValueError(f"{name} is a training setting. Write --set {owners[0]}.{assignment}.")
         target = settings[choose("algorithm", algorithm, ALGORITHMS)] if dot else keywords
         target[name] = _typed(name, text, [type(ALGORITHMS[algorithm])] if dot else models, False)
-    if getattr(args, "steps", None) is not None:
-        for changes in settings.values():
-            changes["steps"] = args.steps
     for algorithm, changes in settings.items():
         tuned("default", algorithm, changes)  # Refuse a mistake even if this run would not use it.
-    return Given(keywords, settings)
+    return Given(keywords, settings | {AGENT: own})
 
 
 def policy(reference: str, env: Any, args: argparse.Namespace) -> Any:

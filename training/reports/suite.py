@@ -1,160 +1,193 @@
-"""Agents' scores on the suite: by track and overall, with ours beside them."""
+"""Agents' runs on the suite: those under a folder, and the reference runs that we ship."""
 
+import os
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from functools import cache
 from importlib.resources import files
-from typing import NamedTuple
+from pathlib import Path
 
+import numpy as np
 import pydantic
 
+import capenvs
 from baselines.grading.rollout import HELD_OUT
-from capenvs.tasks import TASKS, TRACKS, suite
-from training.reports.statistics import Estimate
+from capenvs.tasks import SEEDS, TASKS
+from training.reports import collecting
+from training.reports.shipped import built_in_grades
 from training.reports.summary import label_of
-from training.runs.request import PROTOCOL_SEEDS
-from training.runs.result import Result
+from training.runs.request import is_continuous
+from training.runs.result import Failure, Result
 from training.runs.storage import Stored
 
-OVERALL = "overall"
-_EPISODES = 10_000  # The protocol's.
 REFERENCE_FILE = "suite_reference.json"
+HEURISTIC = "best heuristic"
+_MARK = " (reference)"
 
 
-class Score(pydantic.BaseModel):
-    """One run on one task. `steps` is None if nobody counted them."""
+class SuiteRun(pydantic.BaseModel):
+    """One run on one task. A run that failed has no `score`, and `steps` is None if uncounted."""
 
     task: str
     agent: str
     seed: int
-    score: float
-    steps: int | None
+    score: float | None
+    steps: int | None = None
     budget: int
-    episodes: int
-    seconds: float | None
-    curve: list[tuple[int, float]]
+    episodes: int | None = None
+    seconds: float | None = None
+    curve: list[tuple[int, float | None]] = []
+    by_split: dict[str, float] = {}
+    used: list[str] = []
+    failure: str | None = None
+    reference: bool = False
+
+    @property
+    def clipped(self) -> float:
+        return float(np.clip(self.score or 0, 0, 1))
 
     @property
     def excess(self) -> int:
         return max((self.steps or 0) - self.budget, 0)
 
+    def progress(self, steps: np.ndarray) -> np.ndarray:
+        """The clipped score of the latest policy after so many steps; 0 before the first."""
+        if self.score is None or self.steps is None:
+            return np.zeros(len(steps))
+        taken, scores = zip(*self.curve[:-1], (self.steps, self.score), strict=True)
+        clipped = np.clip([0, *(score or 0 for score in scores)], 0, 1)
+        return clipped[np.searchsorted(taken, steps, side="right")]
 
-class Scores(Stored):
-    runs: list[Score]
-
-
-def scores_of(results: Iterable[Result]) -> list[Score]:
-    """Those of agents on unchanged tasks, graded on the held-out episodes."""
-    return [
-        Score(
-            task=result.task.name,
-            agent=label_of(result),
-            seed=result.seed,
-            score=result.grade.score,
-            steps=result.env_steps,
-            budget=min(result.budget or sys.maxsize, TASKS[result.task.name].steps),
-            episodes=result.episodes_asked,
-            seconds=result.seconds,
-            curve=[(p.steps, round(p.score, 4)) for p in result.curve if p.score is not None],
-        )
-        for result in results
-        if result.task.name in TASKS and result.grading_seed == HELD_OUT
-        if result.seed is not None and result.grade and result.grade.score is not None
-    ]
+    @property
+    def area(self) -> float:
+        """The mean of `progress` over the task's budget."""
+        budget = TASKS[self.task].steps
+        changes = [0, *(steps for steps, _ in self.curve), self.steps or 0, budget]
+        edges = np.unique(np.minimum(changes, budget))
+        return float(np.diff(edges) @ self.progress(edges[:-1]) / budget)
 
 
-def reference() -> list[Score]:
-    """The runs of our own agents, which ship with the package."""
-    return Scores.model_validate_json(files(__package__).joinpath(REFERENCE_FILE).read_bytes()).runs
+class SuiteRuns(Stored):
+    runs: list[SuiteRun]
 
 
-def beside_reference(scores: Sequence[Score]) -> dict[str, list[Score]]:
-    """Runs by agent: these, and then ours."""
-    ours = [run.model_copy(update={"agent": f"{run.agent} (reference)"}) for run in reference()]
-    return by_agent([*scores, *ours])
-
-
-def by_agent(scores: Iterable[Score]) -> dict[str, list[Score]]:
-    groups: dict[str, list[Score]] = {}
-    for run in scores:
-        groups.setdefault(run.agent, []).append(run)
-    return groups
-
-
-class Cell(NamedTuple):
-    """An agent's score over the tasks that it ran, of `tasks` in all."""
-
-    estimate: Estimate
-    ran: int
-    tasks: int
-
-    def __str__(self) -> str:
-        return f"{self.estimate}" + f" ({self.ran} of {self.tasks})" * (self.ran < self.tasks)
-
-
-def cell(runs: Iterable[Score], tasks: Sequence[str]) -> Cell | None:
-    strata: dict[str, list[float]] = {}
-    for run in runs:
-        if run.task in tasks:
-            strata.setdefault(run.task, []).append(run.score)
-    if not strata:
-        return None
-    return Cell(
-        Estimate.over_tasks([strata[t] for t in tasks if t in strata]), len(strata), len(tasks)
+def _of_result(result: Result, seed: int) -> SuiteRun:
+    grade = result.grade
+    return SuiteRun(
+        task=result.task.name,
+        agent=label_of(result),
+        seed=seed,
+        score=grade.score if grade else None,
+        steps=result.env_steps,
+        budget=min(result.budget or sys.maxsize, TASKS[result.task.name].steps),
+        episodes=result.episodes_asked,
+        seconds=result.seconds,
+        curve=[(p.steps, p.score and round(p.score, 4)) for p in result.curve],
+        by_split=grade.by_split if grade else {},
+        used=result.used,
+        failure=result.why_unscored(),
     )
 
 
-def in_track(runs: Sequence[Score], track: str) -> list[Score]:
-    """The runs that count for a track. Those of a single track make no overall score."""
-    if track == OVERALL:
-        return list(runs) if len({TASKS[run.task].track for run in runs}) > 1 else []
-    return [run for run in runs if TASKS[run.task].track == track]
+def _failed(task: str, agent: str, seed: int, reason: str) -> SuiteRun:
+    budget = TASKS[task].steps
+    return SuiteRun(task=task, agent=agent, seed=seed, score=None, budget=budget, failure=reason)
 
 
-def track_table(groups: dict[str, list[Score]]) -> tuple[list[str], list[list[str]]]:
-    """Headings and lines: a line for each track and one overall, and a column for each agent."""
-    rows = {track: suite(track) for track in TRACKS} | {OVERALL: suite()}
-    lines = [
-        [
-            name,
-            str(len(tasks)),
-            *(str(cell(in_track(runs, name), tasks) or "–") for runs in groups.values()),
-        ]
-        for name, tasks in rows.items()
+def _of_failure(failure: Failure) -> SuiteRun:
+    return _failed(failure.task.name, label_of(failure), failure.seed, failure.reason)
+
+
+def runs_of(found: collecting.Found) -> list[SuiteRun]:
+    """Those of agents on unchanged tasks, graded on the held-out episodes."""
+    runs = [
+        _of_result(result, result.seed)
+        for result in found.results
+        if result.task.name in TASKS and result.grading_seed == HELD_OUT
+        if result.seed is not None
     ]
-    return ["Track", "Tasks", *groups], lines
+    runs += [_of_failure(failure) for failure in found.failures if failure.task.name in TASKS]
+    ours = {label_of(r) for r in found.results if r.policy_sha256 and r.label.startswith("dqn")}
+    return runs + [run for agent in sorted(ours) for run in beyond_dqn(agent, runs)]
 
 
-def task_table(groups: dict[str, list[Score]]) -> tuple[list[str], list[list[str]]]:
-    cells = {task: [cell(runs, [task]) for runs in groups.values()] for task in suite()}
-    lines = [
-        [task, *(f"{one.estimate.center:.3f}" if one else "–" for one in found)]
-        for task, found in cells.items()
-        if any(found)
+def beyond_dqn(agent: str, runs: Iterable[SuiteRun]) -> list[SuiteRun]:
+    """Our DQN takes no continuous actions. In a track that it ran, it has failed those tasks."""
+    ran = {(run.task, run.seed) for run in runs if run.agent == agent}
+    tracks = {(TASKS[task].track, seed) for task, seed in ran}
+    return [
+        _failed(task, agent, seed, "DQN needs discrete actions.")
+        for track, seed in sorted(tracks)
+        for task in capenvs.suite(track)
+        if (task, seed) not in ran and is_continuous(task, {})
     ]
-    return ["Task", *groups], lines
 
 
-def remarks(scores: Iterable[Score]) -> list[str]:
-    """What keeps an agent's scores from being comparable with ours."""
-    found = []
-    for agent, runs in by_agent(scores).items():
-        if over := [run for run in runs if run.excess]:
-            worst = max(over, key=lambda run: run.excess / run.budget)
-            found.append(
-                f"{agent} went over the budget in {len(over)} of {len(runs)} runs. The most: "
-                f"{worst.steps:,} steps on {worst.task}, {worst.excess:,} beyond its "
-                f"{worst.budget:,}."
-            )
-        if unknown := sum(run.steps is None for run in runs):
-            found.append(f"{agent} has {unknown} recorded runs, whose steps were not counted.")
-        if lowered := sum(run.budget < TASKS[run.task].steps for run in runs):
-            found.append(f"{agent} has {lowered} runs with less than their task's budget.")
-        if brief := sum(run.episodes < _EPISODES for run in runs):
-            found.append(f"{agent} has {brief} grades of fewer than {_EPISODES:,} episodes.")
-        seeds = {run.task: {r.seed for r in runs if r.task == run.task} for run in runs}
-        if lacking := [task for task, ran in seeds.items() if not ran >= set(PROTOCOL_SEEDS)]:
-            found.append(
-                f"{agent} lacks one of seeds 0 to 2 on {len(lacking)} of its {len(seeds)} tasks, "
-                f"such as {lacking[0]}. A run that failed is left out, which can raise a score."
-            )
-    return found
+def shipped() -> list[SuiteRun]:
+    """The runs of our own agents, under their plain names."""
+    return SuiteRuns.model_validate_json(
+        files(__package__).joinpath(REFERENCE_FILE).read_bytes()
+    ).runs
+
+
+def best_heuristic(task: str) -> tuple[str, SuiteRun]:
+    """The name and the grade of a task's best built-in policy, bar the optimal one."""
+    grades = {k: g for k, g in built_in_grades(task).items() if k != "optimal"}
+    name = min(
+        (k for k, g in grades.items() if g.score is not None), key=lambda k: grades[k].regret
+    )
+    grade = grades[name]
+    own = {"task": task, "seed": 0, "budget": TASKS[task].steps, "by_split": grade.by_split}
+    return name, SuiteRun.model_validate(own | {"agent": HEURISTIC, "score": grade.score})
+
+
+@cache
+def reference() -> list[SuiteRun]:
+    """Our agents' runs, and one of the best heuristic for each task."""
+    runs = [*shipped(), *(best_heuristic(task)[1] for task in capenvs.suite())]
+    return [run.model_copy(update={"reference": True}) for run in runs]
+
+
+def name_of(run: SuiteRun) -> str:
+    """A label can never pass for a reference agent's name."""
+    if run.reference:
+        return run.agent + _MARK
+    return run.agent + " (yours)" * run.agent.endswith(_MARK)
+
+
+def scores(
+    folder: str | os.PathLike[str], tasks: Iterable[str] | None = None, *, clip: bool = True
+) -> dict[str, np.ndarray]:
+    """Give each agent's scores on the suite as an array of seeds by tasks, as rliable takes them.
+
+    Args:
+        folder: A folder that `benchmark` or `record` wrote into, at any depth.
+        tasks: The id of each column. By default, those that were run there, in the suite's order.
+        clip: Whether to clip each score to [0, 1], as the headline does.
+
+    Returns:
+        An array for each agent's label, with a row for each of its seeds of the protocol. A run
+            that failed is 0, and one that is missing is NaN. Each reference agent that ran all
+            these tasks is included, as "ppo (reference)" and so on.
+
+    Raises:
+        FileNotFoundError: The folder holds no result.
+        ValueError: It holds no run on the suite, or a task is unknown.
+    """
+    runs = [run for run in runs_of(collecting.collect(Path(folder))) if run.seed in SEEDS]
+    if not runs:
+        raise ValueError(
+            f"{folder} holds no run on the suite with seeds 0 to {SEEDS[-1]}. Give the out folder "
+            "of a benchmark of the suite."
+        )
+    ran = [task for task in capenvs.suite() if any(run.task == task for run in runs)]
+    columns = ran if tasks is None else [capenvs.task(task).id for task in tasks]
+    tables: dict[tuple[str, bool], dict[int, np.ndarray]] = {}
+    for run in (*runs, *reference()):
+        rows = tables.setdefault((name_of(run), run.reference), {})
+        # A heuristic has no seed, so each row is the same.
+        for seed in SEEDS if run.reference and run.agent == HEURISTIC else [run.seed]:
+            row = rows.setdefault(seed, np.full(len(columns), np.nan))
+            row[np.equal(columns, run.task)] = run.clipped if clip else run.score or 0
+    arrays = {key: np.array([rows[s] for s in sorted(rows)]) for key, rows in tables.items()}
+    return {k: v for (k, ours), v in arrays.items() if not (ours and np.isnan(v).any())}

@@ -11,7 +11,7 @@ import pydantic
 
 from capenvs.tasks import TASKS
 from training.reports.statistics import Estimate
-from training.runs.result import Result
+from training.runs.result import Failure, Result
 from training.runs.storage import FORMAT, require_readable
 from training.terminal import printable
 
@@ -34,7 +34,7 @@ class Row(pydantic.BaseModel):
     format: int = FORMAT
 
 
-def label_of(result: Result) -> str:
+def label_of(result: Result | Failure) -> str:
     """An agent's label also names any mode that is not its environment's usual one."""
     task = TASKS.get(result.task.env_id)
     usual = task.keywords if task else {"observation": "belief", "reward": result.reward}
@@ -149,6 +149,10 @@ def as_markdown(rows: Iterable[Row]) -> str:
 
 
 def as_csv(rows: Iterable[Row]) -> bytes:
+    return csv_of(Row.model_fields, (row.model_dump().values() for row in rows))
+
+
+def csv_of(headings: Iterable[str], lines: Iterable[Iterable[object]]) -> bytes:
     def cell(value: object) -> object:
         if isinstance(value, float):
             return f"{value:.9g}"
@@ -161,8 +165,8 @@ def as_csv(rows: Iterable[Row]) -> bytes:
 
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(Row.model_fields)
-    writer.writerows(map(cell, row.model_dump().values()) for row in rows)
+    writer.writerow(headings)
+    writer.writerows(map(cell, line) for line in lines)
     # Excel needs the byte-order mark to read anything but ASCII.
     return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
 

@@ -1,143 +1,111 @@
-"""Running a researcher's own algorithm on a task of the suite, and counting the steps it takes.
+"""A researcher's own algorithm, as it is entered for the suite."""
 
-Each run has a process of its own, so that its count is its own and it can start workers.
-"""
-
+import functools
+import hashlib
 import inspect
-import os
-import pickle
-import subprocess
-import sys
-import tempfile
-import threading
-import traceback
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Self
 
 import cloudpickle
-import gymnasium as gym
+import pydantic_core
 
-from baselines.grading.rollout import HELD_OUT
-from capenvs.common.lookup import resolve
-from capenvs.engine import counting
-from capenvs.model import unwrap
+from capenvs.common.lookup import choose, resolve
+from capenvs.parameters import plain
 from training.runs import labels
-from training.runs.job import RESULT
-from training.runs.result import CURVE_EPISODES, Point, evaluate, try_grade
+from training.runs.fingerprint import fingerprint
+from training.terminal import no_arguments
 
-Algorithm = Callable[[str, int, int], Any]
+Algorithm = Callable[..., Any]
 _SIGNATURE = "a function of a task's id, a budget of steps and a seed, that returns a policy"
+_LONGEST_LABEL = 100
 
 
 class Entrant(NamedTuple):
-    """`name` is `module:function`, and `pickled` is the function or, for a reference, that text."""
+    """One version of an agent.
+
+    Attributes:
+        name: Its function, as `module:function`.
+        label: Its name in folders and reports.
+        pickled: The function, or a reference to it, and the keywords to call it with.
+        settings: All its keywords, those of a `functools.partial` too, as JSON can hold them.
+        fingerprint: A hash of its code and its keywords.
+    """
 
     name: str
     label: str
     pickled: bytes
+    settings: dict[str, Any]
+    fingerprint: str
 
     @classmethod
-    def of(cls, agent: str | Algorithm, label: str | None) -> Self:
+    def of(cls, agent: str | Algorithm, label: str | None, keywords: Mapping[str, Any]) -> Self:
         try:
-            function = resolve(agent)
-            inspect.signature(function).bind("id", 1, 0)
+            with no_arguments():
+                function = resolve(agent)
+            signature = inspect.signature(function)
+            signature.bind_partial("id", 1, 0)
         except (ImportError, AttributeError, SyntaxError, ValueError, TypeError) as error:
-            raise ValueError(
-                f"agent={agent!r:.80} cannot be run: {error}. Write module:function, for "
-                f"{_SIGNATURE}, in a module in this folder or on the Python path."
-            ) from None
-        own = getattr(function, "__qualname__", type(function).__name__)
-        name = agent if isinstance(agent, str) else f"{function.__module__}:{own}"
-        label = labels.checked(labels.from_name(name) if label is None else label)
-        return cls(name, label, cloudpickle.dumps(agent))
+            raise _cannot_run(agent, error) from None
+        inner, bound = _unwrapped(function)
+        free = list(signature.parameters.values())[3:]
+        if not any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values()):
+            for keyword in keywords:
+                choose("agent setting", keyword, [parameter.name for parameter in free])
+        settings = bound | dict(keywords)
+        try:
+            signature.bind("id", 1, 0, **keywords, **folder_keyword(function, settings, None))
+        except TypeError as error:
+            raise _cannot_run(agent, error) from None
+        own = getattr(inner, "__qualname__", type(inner).__name__)
+        name = agent if isinstance(agent, str) else f"{inner.__module__}:{own}"
+        if label is None:
+            # A reference names one `partial`, so its keywords need no telling apart.
+            label = _default_label(name, keywords if isinstance(agent, str) else settings)
+        return cls(
+            name,
+            labels.checked(label),
+            cloudpickle.dumps((agent, dict(keywords))),
+            pydantic_core.to_jsonable_python(plain(settings), fallback=_named),
+            fingerprint(function, keywords),
+        )
 
 
-class Entry(NamedTuple):
-    """One run of an entrant."""
-
-    entrant: Entrant
-    env_id: str
-    steps: int
-    seed: int
-    episodes: int
-
-    def folder_in(self, out: Path) -> Path:
-        return out / self.env_id / self.entrant.label / f"seed-{self.seed}"
-
-    def run(self) -> dict[str, bytes]:
-        """The files of its folder. Raises `RuntimeError` with the reason if it fails."""
-        with tempfile.TemporaryDirectory() as name:
-            folder = Path(name)
-            (folder / "steps").mkdir()
-            (folder / "entry").write_bytes(pickle.dumps(self))
-            variables = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-            variables |= os.environ | {
-                counting.FOLDER_VARIABLE: str(folder / "steps"),
-                "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
-            }
-            command = [sys.executable, "-P", "-c", f"from {__name__} import main; main()", name]
-            # What it prints goes to standard error, and it watches the pipe to end when we do.
-            with subprocess.Popen(command, env=variables, stdin=subprocess.PIPE, stdout=2) as child:
-                status = child.wait()
-            if (folder / RESULT).exists():
-                return {RESULT: (folder / RESULT).read_bytes()}
-            failure = folder / "failure"
-            raise RuntimeError(
-                failure.read_text("utf-8") if failure.exists() else f"it exited with code {status}"
-            )
+def folder_keyword(function: Any, settings: Mapping[str, Any], folder: Any) -> dict[str, Any]:
+    """The keyword `out`, if the function has such a parameter that the user has not filled."""
+    wanted = "out" in list(inspect.signature(function).parameters)[3:] and "out" not in settings
+    return {"out": folder} if wanted else {}
 
 
-def _policies(entry: Entry) -> Iterator[tuple[Any, Any, dict[str, Any]]]:
-    """Each policy that the function returns or yields, its environment, and how to grade it."""
-    found = resolve(pickle.loads(entry.entrant.pickled))(entry.env_id, entry.steps, entry.seed)
-    for one in found if inspect.isgenerator(found) else [found]:
-        if isinstance(one, tuple) and len(one) == 2:
-            yield *one, {"wrappers": True}
-        else:
-            yield one, gym.make(entry.env_id), {}
-
-
-def _result(entry: Entry) -> str:
-    started, grading, points, last = _seconds(), 0.0, [], None
-    counts = os.environ[counting.FOLDER_VARIABLE]
-    for last in _policies(entry):
-        policy, env, playing = last
-        steps, paused = counting.total(counts), _seconds()
-        grade = try_grade(policy, env, min(CURVE_EPISODES, entry.episodes), HELD_OUT, **playing)
-        points.append(Point.of(steps, grade))
-        grading += _seconds() - paused
-    if last is None:
-        raise ValueError(f"{entry.entrant.name} yielded no policy.")
-    seconds, steps = _seconds() - started - grading, counting.total(counts)
-    policy, env, playing = last
-    result = evaluate(
-        policy, env, entry.entrant.label, entry.seed, entry.episodes, HELD_OUT, **playing
+def _cannot_run(agent: Any, error: Exception) -> ValueError:
+    return ValueError(
+        f"agent={agent!r:.80} cannot be run: {error}. Write module:function, for {_SIGNATURE}, in "
+        "a module in this folder or on the Python path."
     )
-    if result.task.name != entry.env_id:
-        raise ValueError(f"It returned an environment of {result.task.name}, not of the task.")
-    extras = {"curve": points, "seconds": seconds, "env_steps": steps, "budget": entry.steps}
-    extras |= {"agent": entry.entrant.name, "reward": unwrap(env).reward_mode}
-    return result.model_copy(update=extras).model_dump_json()
 
 
-def _seconds() -> float:
-    """The processor time of this process, and of its children that have ended."""
-    return sum(os.times()[:4])
+def _unwrapped(function: Any) -> tuple[Any, dict[str, Any]]:
+    """The function inside a `partial`, and the arguments that this binds."""
+    if not isinstance(function, functools.partial):
+        return function, {}
+    inner, bound = _unwrapped(function.func)
+    return inner, bound | ({"args": function.args} if function.args else {}) | function.keywords
 
 
-def _exit_with_parent() -> None:
-    os.read(0, 1)
-    os._exit(1)
+def _named(value: Any) -> str:
+    return str(getattr(value, "__name__", type(value).__name__))
 
 
-def main() -> None:
-    folder = Path(sys.argv.pop())
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
-    try:
-        text = _result(pickle.loads((folder / "entry").read_bytes()))
-    except Exception as error:
-        traceback.print_exc()
-        (folder / "failure").write_text(f"{type(error).__name__}: {error}", "utf-8")
-    else:
-        (folder / RESULT).write_text(text, "utf-8")
+def _default_label(name: str, settings: Mapping[str, Any]) -> str:
+    """The function's name and its settings, so that each variant of a sweep has its own."""
+    shown = pydantic_core.to_jsonable_python(plain(settings), fallback=_named)
+    words = [name, *(f"{key}-{value}" for key, value in sorted(shown.items()))]
+    label = " ".join(labels.from_name(word).rstrip(".") for word in words)
+    if len(label) <= _LONGEST_LABEL and all(map(_spells_itself, settings.values())):
+        return label
+    # The label has lost something, so two variants could share it.
+    digest = hashlib.sha256((name + fingerprint(None, settings)).encode()).hexdigest()[:6]
+    return f"{label[: _LONGEST_LABEL - 7].rstrip()} {digest}"
+
+
+def _spells_itself(value: Any) -> bool:
+    return isinstance(value, int | float | str) and labels.from_name(str(value)) == str(value)

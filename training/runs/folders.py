@@ -14,7 +14,17 @@ from pathlib import Path
 from training.agents.policy import Network, Policy
 from training.progress import say
 from training.runs import ownership, storage
-from training.runs.job import CONFIG, CURVE, POLICY, RESULT, Curve, Job
+from training.runs.config import (
+    CONFIG,
+    CURVE,
+    FAILURE,
+    OUT,
+    OWN_FILES,
+    POLICY,
+    RESULT,
+    Config,
+    Curve,
+)
 from training.runs.result import Result
 
 _DRAFT, _INCOMING = ".capenvs-draft", ".capenvs-incoming"
@@ -28,15 +38,24 @@ def located(folder: Path, name: str) -> Path:
     return incoming / name if waiting else folder / name
 
 
+def holding(path: Path) -> Path:
+    """The run folder of a path that `located` gave."""
+    return path.parent.parent if path.parent.name == _INCOMING else path.parent
+
+
 def under(root: Path) -> list[Path]:
-    """The folders in a tree that have a config or a result, ours or not."""
+    """The folders in a tree that have a config, a result or a failure, ours or not."""
 
     def skipped(error: OSError) -> None:
         if isinstance(error, PermissionError):
             say(f"Left out, for lack of permission to read it: {error.filename}")
 
-    tree = os.walk(root, onerror=skipped)
-    homes = {Path(folder) for folder, _, names in tree if CONFIG in names or RESULT in names}
+    homes = set()
+    for folder, inside, names in os.walk(root, onerror=skipped):
+        if {CONFIG, RESULT, FAILURE} & set(names):
+            homes.add(Path(folder))
+        if OWN_FILES in names:  # What an entered agent wrote there is no run of ours.
+            inside[:] = [name for name in inside if name != OUT]
     return sorted({h.parent if h.name == _INCOMING else h for h in homes if h.name != _DRAFT})
 
 
@@ -78,12 +97,12 @@ def recover(folder: Path) -> None:
     shutil.rmtree(incoming)
 
 
-def read_job(folder: Path) -> Job:
+def read_config(folder: Path) -> Config:
     if not located(folder, CONFIG).exists():
         raise FileNotFoundError(
             f"{folder} has no {CONFIG}, so it is not a run. Give a folder that train wrote."
         )
-    return storage.read(Job, located(folder, CONFIG))
+    return storage.read(Config, located(folder, CONFIG))
 
 
 def read_result(folder: Path) -> Result:
@@ -98,14 +117,14 @@ def read_result(folder: Path) -> Result:
     return result
 
 
-def read_run(folder: Path) -> tuple[Job, Result, Policy]:
-    job = read_job(folder)
-    return job, read_result(folder), _read_policy(located(folder, POLICY), job)
+def read_run(folder: Path) -> tuple[Config, Result, Policy]:
+    config = read_config(folder)
+    return config, read_result(folder), _read_policy(located(folder, POLICY), config)
 
 
 def read_checkpoint(folder: Path, name: str) -> Policy:
     path = located(folder, f"checkpoints/{name}")
-    policy = _read_policy(path, read_job(folder))
+    policy = _read_policy(path, read_config(folder))
     if checksum := _checksums(folder).get(name):
         _require_checksum(path, checksum, CURVE)
     return policy
@@ -128,9 +147,9 @@ def _require_checksum(path: Path, checksum: str | None, source: str) -> None:
         raise storage.damaged(path, f"its checksum is not the one in {source}")
 
 
-def _read_policy(path: Path, job: Job) -> Policy:
-    model = job.task.model()
+def _read_policy(path: Path, config: Config) -> Policy:
+    model = config.task.model()
     try:
-        return Policy(Network.from_bytes(path.read_bytes()), model, job.task.observation)
+        return Policy(Network.from_bytes(path.read_bytes()), model, config.task.observation)
     except ValueError as error:
         raise storage.damaged(path, error) from None

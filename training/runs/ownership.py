@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from training.agents.policy import Inputs
-from training.runs.job import CONFIG, CURVE, POLICY, RESULT
+from training.runs.config import CONFIG, CURVE, FAILURE, POLICY, RESULT
 
 # How a config or a result begins, without its white space.
 _JSON_PREFIX = re.compile(rb'\{"format":\d+,"task":\{"env_id":')
@@ -81,6 +81,11 @@ def require_room_for_result(folder: Path) -> None:
     for path in (folder / CONFIG, folder / RESULT):
         if os.path.lexists(path) and not is_ours(path):
             raise foreign(path)
+
+
+def require_room_for_failure(folder: Path) -> None:
+    if os.path.lexists(folder / FAILURE) and not is_signed(folder / FAILURE):
+        raise foreign(folder / FAILURE)
 
 
 def require_room_for_run(folder: Path) -> None:

@@ -1,83 +1,124 @@
-"""What a benchmark is asked to run, with every default filled in."""
+"""What a benchmark is asked to run, and the jobs that this comes to."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from operator import length_hint
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 from gymnasium import spaces
 
+import baselines
 import capenvs
+from baselines.grading.rollout import count_episodes
 from baselines.policies import whole_option
 from capenvs.common.limits import check_limit
-from capenvs.tasks import TASKS, TRACKS
-from training.runs.entrant import Entrant, Entry
-from training.runs.task import make
+from capenvs.common.lookup import choose
+from capenvs.tasks import SEEDS, TRACKS
+from training.runs.defaults import Defaults
+from training.runs.entrant import Algorithm, Entrant
+from training.runs.entry_process import Entry
+from training.runs.instance import Instance, make
+from training.runs.jobs import BuiltIn, Entered, Job, Training
+from training.runs.planning import plan
+from training.settings import AGENT, ALGORITHMS
 
-PROTOCOL_SEEDS = range(3)
+_USUAL_SEEDS = range(5)
 
 
-class Request(NamedTuple):
-    """`algorithms` is None for the usual ones, and `steps` for each task's own budget."""
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `benchmark`, as they were given."""
 
-    env_ids: list[str]
-    algorithms: list[str] | None
-    seeds: list[int]
-    entrant: Entrant | None
-    steps: int | None
+    env_ids: Iterable[str] | None = None
+    algorithms: Iterable[str] | None = None
+    seeds: Iterable[int] | None = None
+    suite: bool | str | Iterable[str] = False
+    agent: str | Algorithm | None = None
+    label: str | None = None
+    settings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    steps: int | None = None
+    episodes: int = 10_000
+    keywords: Mapping[str, Any] = field(default_factory=dict)
+    command: list[str] | None = None
 
-    @classmethod
-    def of(
-        cls,
-        env_ids: Iterable[str] | None,
-        suite: bool | str | Iterable[str],
-        algorithms: Iterable[str] | None,
-        seeds: Iterable[int] | None,
-        entrant: Entrant | None,
-        steps: int | None = None,
-    ) -> Self:
-        if entrant and env_ids is None and suite is False:
-            suite = True
-        tracks = TRACKS if suite is True else _distinct_list("suite", suite) if suite else []
-        named = [] if env_ids is None else _distinct_list("env_ids", env_ids)
-        named += [env_id for track in tracks for env_id in capenvs.suite(track)]
-        named = list(dict.fromkeys(named or capenvs.ids()))
-        others = [env_id for env_id in named if _plain(env_id) not in TASKS]
+    def jobs(self) -> list[Job]:
+        """Every job, with all defaults filled in. Bad input is refused here."""
+        algorithms = None if self.algorithms is None else _distinct("algorithms", self.algorithms)
+        entrant, targets = self._entrant(algorithms), {i: Defaults.of(i) for i in self._ids()}
+        others = [env_id for env_id, defaults in targets.items() if not defaults.task]
         if entrant and others:
             raise ValueError(
                 f"An agent runs on tasks of the suite, and {others[0]!r} is not one. Choose from "
                 "capenvs.suite(), or store your own runs with training.record."
             )
-        if algorithms is not None:
-            algorithms = _distinct_list("algorithms", algorithms)
-        usual = range(5) if others else PROTOCOL_SEEDS
-        seeds = _distinct_list("seeds", usual if seeds is None else seeds)
-        steps = None if steps is None else whole_option("steps", steps, 1)
-        return cls(named, [] if entrant and not algorithms else algorithms, seeds, entrant, steps)
+        usual = _USUAL_SEEDS if others else SEEDS
+        seeds = _distinct("seeds", usual if self.seeds is None else self.seeds)
+        seeds = [whole_option("seed", seed, 0) for seed in seeds]
+        steps = None if self.steps is None else whole_option("steps", self.steps, 1)
+        jobs: list[Job] = []
+        for env_id, defaults in targets.items():
+            for algorithm in algorithms or (() if entrant else defaults.algorithms):
+                jobs += self._training(env_id, defaults, algorithm, seeds, steps)
+            if entrant and (task := defaults.task):
+                budget, episodes = steps or task.steps, count_episodes(self.episodes)
+                instance = Instance.of(make(task.id))
+                jobs += [
+                    Entered(Entry(entrant, task.id, budget, seed, episodes), instance)
+                    for seed in seeds
+                ]
+        if not jobs:
+            raise ValueError("DQN needs discrete actions, and these tasks have none. Choose 'ppo'.")
+        return jobs
 
-    def algorithms_for(self, env_id: str, keywords: Mapping[str, Any]) -> list[str]:
-        task, names = TASKS.get(_plain(env_id)), self.algorithms
-        if names is None:
-            names = ["ppo", "dqn", *["recurrent-ppo"] * bool(task and task.track == "memory")]
-        if (
-            task
-            and "dqn" in names
-            and isinstance(make(env_id, **keywords).action_space, spaces.Box)
-        ):
-            return [name for name in names if name != "dqn"]
-        return names
+    def _ids(self) -> list[str]:
+        whole = self.suite is True or (self.agent and self.env_ids is None and not self.suite)
+        tracks = TRACKS if whole else _distinct("suite", self.suite) if self.suite else []
+        named = [] if self.env_ids is None else _distinct("env_ids", self.env_ids)
+        named += [env_id for track in tracks for env_id in capenvs.suite(track)]
+        return named or capenvs.ids()
 
-    def entries(self, env_id: str, episodes: int) -> list[Entry]:
-        if self.entrant is None:
-            return []
-        task, seeds = TASKS[_plain(env_id)], [whole_option("seed", s, 0) for s in self.seeds]
-        return [Entry(self.entrant, task.id, self.steps or task.steps, s, episodes) for s in seeds]
+    def _entrant(self, algorithms: list[str] | None) -> Entrant | None:
+        for name in self.settings:
+            choose("algorithm in settings", name, [*ALGORITHMS, AGENT])
+        given = [name for name, changes in self.settings.items() if changes]
+        if self.agent is None:
+            if AGENT in given:
+                raise ValueError("There are settings for an agent, but no agent. Give one.")
+            return None
+        if self.keywords:
+            raise ValueError(
+                f"An agent is given a task's id alone, so {', '.join(self.keywords)} cannot be set."
+            )
+        if not algorithms and (unused := [name for name in given if name != AGENT]):
+            raise ValueError(
+                f"The settings of {unused[0]} would have no effect, since only your agent runs. "
+                f"Give them to {AGENT!r}, as in --set {AGENT}.lr=0.001, or add it to algorithms."
+            )
+        return Entrant.of(self.agent, self.label, self.settings.get(AGENT, {}))
+
+    def _training(
+        self, env_id: str, defaults: Defaults, algorithm: str, seeds: list[int], steps: int | None
+    ) -> Iterator[Job]:
+        on_suite = defaults.task is not None
+        if on_suite and algorithm == "dqn" and is_continuous(env_id, self.keywords):
+            return  # A report counts these as failures.
+        changes = {**self.settings.get(algorithm, {}), **({"steps": steps} if steps else {})}
+        for seed in seeds:
+            try:
+                config = plan(env_id, algorithm, seed, changes, self.episodes, self.keywords)
+            except ValueError as error:
+                raise type(error)(f"{env_id}: {error}") from None
+            yield Training(env_id, config.model_copy(update={"command": self.command}), on_suite)
+        # The built-in policies' grades on the suite ship with the package.
+        for name in () if on_suite else baselines.names(config.task.env()):
+            yield BuiltIn(env_id, config.task, name, self.episodes)
 
 
-def _plain(env_id: Any) -> str:
-    return str(env_id).rpartition(":")[2]
+def is_continuous(env_id: str, keywords: Mapping[str, Any]) -> bool:
+    return isinstance(make(env_id, **keywords).action_space, spaces.Box)
 
 
-def _distinct_list(name: str, values: Any) -> list[Any]:
+def _distinct(name: str, values: Any) -> list[Any]:
     values = [values] if isinstance(values, str) else values
     check_limit("batch_bytes", 1e6 * length_hint(values), f"the number of {name}")
     if not isinstance(values, Iterable) or not (found := list(dict.fromkeys(values))):

@@ -17,8 +17,8 @@ from baselines.grading.structure import findings_of
 from baselines.grading.visits import regret_map
 from capenvs.common.pickling import Portable
 from exact import UnsolvableError
+from training.runs.instance import Instance
 from training.runs.storage import Stored
-from training.runs.task import Task
 
 CURVE_EPISODES = 500
 
@@ -83,6 +83,7 @@ class Summary(pydantic.BaseModel):
     split: str | None = None
     instance_stderr: float | None = None
     remark: str | None = None
+    by_split: dict[str, float] = pydantic.Field(default_factory=dict)
 
     def cause_shares(self) -> dict[str, float]:
         """Each cause's share of the regret, largest first. Causes with none are left out."""
@@ -93,7 +94,7 @@ class Summary(pydantic.BaseModel):
 class Result(Stored):
     """`seed` is the training seed, and None for a built-in policy. `seconds` is processor time."""
 
-    task: Task
+    task: Instance
     label: str
     seed: int | None
     grade: Summary | None  # None for a model with neither a solver nor a bound.
@@ -110,10 +111,31 @@ class Result(Stored):
     budget: int | None = None  # The steps that it was allowed.
     agent: str | None = None  # The function that trained it, as `module:function`.
     episodes: int | None = None  # Asked for. A grade that had to lengthen them played fewer.
+    fingerprint: str | None = None  # Of that function's code and settings.
+    settings: dict[str, Any] = pydantic.Field(default_factory=dict)  # Its keywords.
+    used: list[str] = pydantic.Field(default_factory=list)  # What the suite's rules forbid.
 
     @property
     def episodes_asked(self) -> int:
         return self.episodes or (self.grade.episodes if self.grade else 0)
+
+    def why_unscored(self) -> str | None:
+        if self.grade and self.grade.score is not None:
+            return None
+        return (self.grade and self.grade.remark) or "It has no score."
+
+
+class Failure(Stored):
+    """A run on the suite that gave no result. The fields are those of `Result`."""
+
+    task: Instance
+    label: str
+    seed: int
+    reason: str
+    reward: str | None = None
+    agent: str | None = None
+    fingerprint: str | None = None
+    settings: dict[str, Any] = pydantic.Field(default_factory=dict)
 
 
 def try_grade(
@@ -151,7 +173,7 @@ def evaluate(
         # Maps are shown of agents alone.
         losses = None if seed is None else regret_map(agent, episodes, episode_seed)
     return Result(
-        task=Task.of(env),
+        task=Instance.of(env),
         label=label,
         seed=seed,
         grade=Summary(**grade.to_dict()) if grade else None,

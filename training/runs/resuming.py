@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from training.runs import folders, ownership, storage
-from training.runs.entrant import Entry
-from training.runs.job import CONFIG, RESULT, Job
+from training.runs.config import CONFIG, RESULT, Config
+from training.runs.entry_process import Entry
+from training.runs.instance import Instance
 from training.runs.result import Result
-from training.runs.task import Task
 
 
 class Status(NamedTuple):
@@ -20,11 +20,20 @@ class Status(NamedTuple):
         finished: Whether the job can be skipped.
         older: How the stored run's tuned settings differ from the current ones.
         damage: Which file is damaged, if any.
+        changed: The label of an entered agent whose code or settings are not the stored run's.
+        unverified: Whether the stored run is of an entered agent, and does not say which version.
     """
 
     finished: bool
     older: Sequence[str] = ()
     damage: str | None = None
+    changed: str | None = None
+    unverified: bool = False
+
+    @property
+    def stale(self) -> bool:
+        """Whether `overwrite` does it again."""
+        return any(self[1:])
 
     def remarks(self, folder: Path) -> list[str]:
         """What the user should hear about the folder."""
@@ -34,19 +43,25 @@ class Status(NamedTuple):
                 f"{folder} is from older settings ({'; '.join(self.older)}). It is kept; "
                 "overwrite trains it with the current ones."
             )
+        if self.changed:
+            lines.append(
+                f"The agent {self.changed!r} has changed since some of its stored runs. Those are "
+                "kept, and are never pooled with new ones. Replace them with overwrite, or give "
+                "this version another label."
+            )
         if self.damage:
             kept = "The run's policy and result are whole, and are kept."
             lines.append(f"{self.damage}. {kept if self.finished else 'Its job is done again.'}")
         return lines
 
 
-def of_run(folder: Path, job: Job) -> Status:
+def of_run(folder: Path, config: Config) -> Status:
     """The status of a training job. Raises `FileExistsError` if the folder holds other work."""
     if not folders.holds_work(folder):
         return Status(False)
     if not folders.located(folder, CONFIG).exists():
         raise _conflict(folder, "a result with no config")
-    conflicts, older = _differences(folders.read_job(folder), job)
+    conflicts, older = _differences(folders.read_config(folder), config)
     if conflicts:
         raise _conflict(folder, f"another run, with {'; '.join(conflicts[:3])}")
     try:
@@ -72,7 +87,7 @@ def _result_in(folder: Path) -> Result | Status:
         return Status(False, damage=error.finding)
 
 
-def of_baseline(folder: Path, task: Task, episodes: int) -> Status:
+def of_baseline(folder: Path, task: Instance, episodes: int) -> Status:
     """The status of a built-in policy's grade. One on another number of episodes is redone."""
     if isinstance(stored := _result_in(folder), Status):
         return stored
@@ -87,12 +102,17 @@ def of_entry(folder: Path, entry: Entry) -> Status:
     """The status of a run of a researcher's own algorithm."""
     if isinstance(stored := _result_in(folder), Status):
         return stored
-    found = stored.agent, stored.task.name, stored.budget, stored.episodes_asked
+    # The second release gave every `functools.partial` this name.
+    name = entry.entrant.name if stored.agent == "functools:partial" else stored.agent
+    found = name, stored.task.name, stored.budget, stored.episodes_asked
     if found != (entry.entrant.name, entry.env_id, entry.steps, entry.episodes):
         raise _conflict(
             folder, "a result of {} on {}, from {} steps and {} episodes".format(*found)
         )
-    return Status(True)
+    if stored.fingerprint is None:
+        return Status(True, unverified=True)
+    changed = stored.fingerprint != entry.entrant.fingerprint
+    return Status(True, changed=entry.entrant.label if changed else None)
 
 
 def require_no_run(folder: Path) -> None:
@@ -108,7 +128,7 @@ def _conflict(folder: Path, content: str) -> FileExistsError:
     )
 
 
-def _differences(stored: Job, job: Job) -> tuple[list[str], list[str]]:
+def _differences(stored: Config, config: Config) -> tuple[list[str], list[str]]:
     """Describe how two jobs differ, in two lists.
 
     The first has what the user chose for either job, which makes them different runs. The second
@@ -122,29 +142,29 @@ def _differences(stored: Job, job: Job) -> tuple[list[str], list[str]]:
             if old.get(key) != new.get(key)
         }
 
-    def request(of: Job, task: Task) -> dict[str, Any]:
+    def request(of: Config, task: Instance) -> dict[str, Any]:
         own = of.model_dump(include={"reward", "algorithm", "seed", "episodes"})
         return {"id": task.env_id, **own, **task.keywords}
 
     task = stored.task
-    if task.env_id == job.task.env_id and task.params.keys() != job.task.params.keys():
-        task = Task.of(task.env())  # Adds defaults for parameters newer than the run.
-    conflicts = list(describe(request(stored, task), request(job, job.task)).values())
-    chosen = {*_given(stored), *_given(job)}
-    changed = describe(stored.all_settings(), job.all_settings())
+    if task.env_id == config.task.env_id and task.params.keys() != config.task.params.keys():
+        task = Instance.of(task.env())  # Adds defaults for parameters newer than the run.
+    conflicts = list(describe(request(stored, task), request(config, config.task)).values())
+    chosen = {*_given(stored), *_given(config)}
+    changed = describe(stored.all_settings(), config.all_settings())
     conflicts += [text for key, text in changed.items() if key in chosen]
     return conflicts, [text for key, text in changed.items() if key not in chosen]
 
 
-def _given(job: Job) -> list[str]:
+def _given(config: Config) -> list[str]:
     """The settings that the user gave.
 
     The first release did not record them: they are those that differ from its tuned values.
     """
-    if job.given is not None:
-        return job.given
+    if config.given is not None:
+        return config.given
     tables = json.loads(files("training.runs").joinpath("first_release_settings.json").read_bytes())
     tuned: dict[str, Any] = {}
-    for name in ("default", job.task.env_id):
-        tuned |= tables.get(name, {}).get(job.algorithm, {})
-    return [key for key, value in job.settings.items() if tuned.get(key, value) != value]
+    for name in ("default", config.task.env_id):
+        tuned |= tables.get(name, {}).get(config.algorithm, {})
+    return [key for key, value in config.settings.items() if tuned.get(key, value) != value]

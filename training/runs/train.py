@@ -21,8 +21,9 @@ from capenvs.registry import model_class
 from training import progress
 from training.agents.policy import Network, Policy
 from training.extras import require
-from training.runs import folders, locks, ownership, resuming, storage
-from training.runs.job import POLICY, RESULT, Job
+from training.runs import folders, learning, locks, ownership, resuming, storage
+from training.runs.config import POLICY, RESULT, Config
+from training.runs.planning import plan
 from training.runs.result import Point, Result, evaluate, try_grade
 
 if TYPE_CHECKING:
@@ -42,16 +43,16 @@ class Run(Portable):
     """
 
     policy: Policy
-    _job: Job
+    _config: Config
     _result: Result
 
     @property
     def env(self) -> gym.Env[Any, Any]:
-        return self._job.task.env()
+        return self._config.task.env()
 
     @cached_property
     def grade(self) -> Grade | None:
-        return try_grade(self.policy, self.env, self._job.episodes, self._result.grading_seed)
+        return try_grade(self.policy, self.env, self._config.episodes, self._result.grading_seed)
 
     @property
     def curve(self) -> list[Point]:
@@ -63,14 +64,18 @@ class Run(Portable):
 
     def __repr__(self) -> str:
         score = self._result.grade and self._result.grade.score
-        return f"<Run of {self._job.algorithm} on {self._job.task.name}, score {score}>"
+        return f"<Run of {self._config.algorithm} on {self._config.task.name}, score {score}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_job": self._job.model_dump(), "_result": self._result.model_dump()}
+        return vars(self) | {
+            name: getattr(self, name).model_dump() for name in ("_config", "_result")
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        job, result = Job(**_as_data(state["_job"])), Result(**_as_data(state["_result"]))
-        vars(self).update(state, _job=job, _result=result)
+        vars(self).update(state)
+        config = vars(self).pop("_job", None) or state["_config"]  # Its name before 0.3.0.
+        result = Result(**_as_data(state["_result"]))
+        vars(self).update(_config=Config(**_as_data(config)), _result=result)
 
 
 def _as_data(value: Any) -> Any:
@@ -120,20 +125,20 @@ def train(
         ModuleNotFoundError: The extra `train` is not installed.
     """
     changes = dict(settings or {}) | ({} if steps is None else {"steps": steps})
-    job = Job.plan(env_id, algorithm, seed, changes, episodes, keywords)
-    policy, result = run_job(job, None if out is None else Path(out), overwrite, progress)
-    return Run(policy, job, result)
+    config = plan(env_id, algorithm, seed, changes, episodes, keywords)
+    policy, result = run_config(config, None if out is None else Path(out), overwrite, progress)
+    return Run(policy, config, result)
 
 
-def run_job(
-    job: Job, folder: Path | None, overwrite: bool, show_progress: bool | None
+def run_config(
+    config: Config, folder: Path | None, overwrite: bool, show_progress: bool | None
 ) -> tuple[Policy, Result]:
     if folder is None:
-        return _train(job, lambda name, data: None, show_progress)
+        return _train(config, lambda name, data: None, show_progress)
 
     def check() -> resuming.Status:
         ownership.require_room_for_run(folder)
-        return resuming.Status(False) if overwrite else resuming.of_run(folder, job)
+        return resuming.Status(False) if overwrite else resuming.of_run(folder, config)
 
     # Check before locking, so that a refused or finished folder is never written to. Check again
     # under the lock, since another command may have written in between.
@@ -142,29 +147,29 @@ def run_job(
         with locks.writing_to(folder):
             if not (status := check()).finished:
                 progress.say(*status.remarks(folder))
-                return _train_into(folder, job, show_progress)
+                return _train_into(folder, config, show_progress)
     progress.say(*status.remarks(folder))
     _, result, policy = folders.read_run(folder)
     return policy, result
 
 
-def _train_into(folder: Path, job: Job, show_progress: bool | None) -> tuple[Policy, Result]:
+def _train_into(folder: Path, config: Config, show_progress: bool | None) -> tuple[Policy, Result]:
     folders.recover(folder)
     if (folder / "checkpoints").exists():
         storage.require_writable(folder / "checkpoints")
     if not folders.holds_work(folder):
         return _train(
-            job, lambda name, data: storage.write_atomically(folder / name, data), show_progress
+            config, lambda name, data: storage.write_atomically(folder / name, data), show_progress
         )
     # Earlier work stays until its replacement is finished.
     files: dict[str, bytes] = {}
-    outcome = _train(job, files.__setitem__, show_progress)
+    outcome = _train(config, files.__setitem__, show_progress)
     folders.replace_run(folder, files)
     return outcome
 
 
 def _train(
-    job: Job, store: Callable[[str, bytes], None], show_progress: bool | None
+    config: Config, store: Callable[[str, bytes], None], show_progress: bool | None
 ) -> tuple[Policy, Result]:
     require("train")
     files: dict[str, bytes] = {}
@@ -173,16 +178,16 @@ def _train(
         files[name] = data
         store(name, data)
 
-    title = f"{job.algorithm} on {job.task.env_id}"
+    title = f"{config.algorithm} on {config.task.env_id}"
     with progress.bar(show_progress) as bar:
-        line = bar.add_task(title, total=job.settings["steps"])
+        line = bar.add_task(title, total=config.settings["steps"])
 
         def advance(steps: int, point: Point | None) -> None:
             score = f", score {point.score:.3f}" if point and point.score is not None else ""
             bar.update(line, completed=steps, description=title + score)
 
-        job.run(emit, advance)
-    policy = Policy(Network.from_bytes(files[POLICY]), job.task.model(), job.task.observation)
+        learning.run(config, emit, advance)
+    policy = Policy(Network.from_bytes(files[POLICY]), config.task.model(), config.task.observation)
     return policy, Result.model_validate_json(files[RESULT])
 
 

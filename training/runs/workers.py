@@ -14,7 +14,7 @@ from training.extras import require
 from training.progress import say
 
 
-class Outcome(NamedTuple):
+class Answer(NamedTuple):
     """What call number `call` returned, or why it did not."""
 
     call: int
@@ -22,11 +22,11 @@ class Outcome(NamedTuple):
     failure: str | None = None
 
 
-def _attempt(index: int, call: Callable[[], Any]) -> Outcome:
+def _attempt(index: int, call: Callable[[], Any]) -> Answer:
     try:
-        return Outcome(index, call())
+        return Answer(index, call())
     except Exception as error:
-        return Outcome(index, failure=f"{type(error).__name__}: {error}")
+        return Answer(index, failure=f"{type(error).__name__}: {error}")
 
 
 def _serve(pipe: Any) -> None:
@@ -44,7 +44,7 @@ def _serve(pipe: Any) -> None:
         pipe.send(_attempt(index, call))
 
 
-def locally(calls: Sequence[Callable[[], Any]], workers: int) -> Generator[Outcome, None, None]:
+def locally(calls: Sequence[Callable[[], Any]], workers: int) -> Generator[Answer, None, None]:
     """Run the calls in local processes, and yield each outcome as it arrives.
 
     A worker that dies fails only its own call. In a `ProcessPoolExecutor` it would fail them all.
@@ -77,7 +77,7 @@ def locally(calls: Sequence[Callable[[], Any]], workers: int) -> Generator[Outco
                     if pipe in idle:  # It died before it began this call, so retry the call.
                         waiting.append((index, calls[index]))
                     else:
-                        yield Outcome(index, failure=f"its worker died (code {process.exitcode})")
+                        yield Answer(index, failure=f"its worker died (code {process.exitcode})")
                     continue
                 if outcome is None:
                     idle.discard(pipe)
@@ -92,9 +92,7 @@ def locally(calls: Sequence[Callable[[], Any]], workers: int) -> Generator[Outco
                 process.join()
 
 
-def on_cluster(
-    calls: Sequence[Callable[[], Any]], scheduler: str
-) -> Generator[Outcome, None, None]:
+def on_cluster(calls: Sequence[Callable[[], Any]], scheduler: str) -> Generator[Answer, None, None]:
     """Run the calls on Dask, and yield each outcome. Dask reruns a lost worker's calls."""
     require("cluster")
     from distributed import Client
@@ -115,7 +113,7 @@ def on_cluster(
                 try:
                     outcome = future.result()
                 except Exception as error:
-                    outcome = Outcome(index, failure=f"{type(error).__name__}: {error}")
+                    outcome = Answer(index, failure=f"{type(error).__name__}: {error}")
                 future.release()
                 yield outcome
             if futures:

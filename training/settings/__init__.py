@@ -10,9 +10,9 @@ from pydantic import Field
 from capenvs.actions import ActionSpace
 from capenvs.common.lookup import choose
 from capenvs.parameters import Count, NonNegative, Parameters, Positive
-from capenvs.tasks import TASKS
 
 _WARM_UP_STEPS = 20_000
+AGENT = "agent"  # Where an algorithm's name would go, for a researcher's own.
 
 AtLeastOne = Annotated[int, Field(ge=1)]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -125,16 +125,16 @@ ALGORITHMS: dict[str, Settings] = {
 }
 
 
-def tuned(env_id: str, algorithm: str, changes: Mapping[str, Any]) -> Settings:
-    """The general settings, overridden by the environment's or the suite's, then by `changes`."""
+def tuned(name: str, algorithm: str, changes: Mapping[str, Any]) -> Settings:
+    """The general settings, overridden by those of `name`, an id or "suite", then by `changes`."""
     base = ALGORITHMS[choose("algorithm", algorithm, ALGORITHMS)]
     values: dict[str, Any] = {}
-    for name in ("default", "suite" if env_id in TASKS else env_id):
-        path = files(__name__) / f"{name}.toml"
+    for stem in ("default", name):
+        path = files(__name__) / f"{stem}.toml"
         if path.is_file():
             values |= tomllib.loads(path.read_text("utf-8")).get(algorithm, {})
-    for name in changes:
-        choose(f"{algorithm} setting", name, type(base).model_fields)
+    for key in changes:
+        choose(f"{algorithm} setting", key, type(base).model_fields)
     return base.replace(**values | dict(changes))
 
 

@@ -2,6 +2,8 @@
 
 import copy
 import inspect
+import math
+from functools import partial
 from typing import Any, Self
 
 import gymnasium as gym
@@ -13,10 +15,11 @@ from baselines.grading.agents.normalizers import normalizers_of, warn_if_missing
 from baselines.grading.agents.stacks import Layer, Role, Stack
 from baselines.grading.notices import warn
 from baselines.policies import Baseline, Uniform, make
-from capenvs.actions import choices, to_rows
+from capenvs.actions import choices, mask_size, to_rows
+from capenvs.conversion import convert
 from capenvs.engine.batch import masks
+from capenvs.masks import flat_masks
 from capenvs.model import Model, model_of
-from capenvs.wrappers import flat_masks, flat_space, unflatten
 
 _ACTIVE = (Role.OBSERVATION, Role.ACTION, Role.UNKNOWN)
 
@@ -52,19 +55,16 @@ def _declared(policy: Any, name: str) -> spaces.Space[Any] | None:
 def same_actions(first: spaces.Space[Any], second: spaces.Space[Any]) -> bool:
     """Whether two action spaces are equal, or one is the other flattened."""
     return first == second or any(
-        isinstance(parts, spaces.MultiDiscrete) and flat == flat_space(parts)
+        isinstance(parts, spaces.MultiDiscrete)
+        and isinstance(flat, spaces.Discrete)
+        and (flat.start, flat.n) == (0, math.prod(choices(parts).tolist()))
         for parts, flat in ((first, second), (second, first))
     )
 
 
 def translate(actions: Any, source: Any, target: Any) -> Any:
-    """A batch of actions, from one of two `same_actions` spaces to the other."""
-    if type(source) is type(target):
-        return actions
-    if isinstance(target, spaces.MultiDiscrete):
-        return unflatten(actions, target)
-    rows = to_rows(actions, source, (len(actions),)).astype(np.int64)
-    return np.ravel_multi_index(tuple(rows.T), choices(source).tolist())
+    """A batch of actions, from the policy's space to one that it stands for."""
+    return actions if type(source) is type(target) else convert(actions, source, target)
 
 
 def _warn_not_applied(layers: list[Layer]) -> None:
@@ -152,14 +152,16 @@ class Agent:
         if acts is None and stack.single:
             acts = stack.action_space
         plain = self.model.views[self.mode].space()
-        if self.built_in or observes not in (None, plain) or not same_actions(acts or space, space):
+        if self.built_in or observes not in (None, plain) or not self._stands_for(acts or space):
             return True
         # The policy could be meant for the plain environment.
         if stack.single:
             # The first release left these wrappers out with a warning, and programs rely on that.
             kinds = gym.ObservationWrapper | gym.ActionWrapper
             pairs = zip(stack.members[0][:-1], stack.layers, strict=True)
-            if any(isinstance(w, kinds) and layer.role is not Role.FLATTEN for w, layer in pairs):
+            if any(
+                isinstance(w, kinds) and layer.role is not Role.CONVERSION for w, layer in pairs
+            ):
                 _warn_not_applied(active)
                 return False
         fits = observes in (None, stack.observation_space) and (
@@ -169,19 +171,28 @@ class Agent:
             _warn_not_applied(active)
         return fits
 
+    def _stands_for(self, space: Any) -> bool:
+        """Whether actions in this space can be converted to the model's with no wrapper's help."""
+        stack = self.stack
+        converted = stack and stack.converts and not self.active(stack.layers)
+        return same_actions(space, self.model.action_space) or bool(
+            converted and stack and space == stack.action_space
+        )
+
     def _action_space(self, applied: bool) -> Any:
         """The space in which the policy acts."""
         stack, plain = self.stack, self.model.action_space
         target = stack.action_space if stack and self.through else plain
         shown = stack.action_space if stack and (applied or stack.single) else plain
         own = _declared(self.policy, "action_space")
+        fits = partial(same_actions, target) if self.through else self._stands_for
         if own is None:
-            return shown if same_actions(shown, target) else target
-        if not same_actions(own, target):
+            return shown if fits(shown) else target
+        if not fits(own):
             raise ValueError(
                 f"The policy acts in {own}, and the environment in {target}. Make the environment "
                 "with the keywords that the policy was made for, and with its wrappers; DQN needs "
-                "actions='discrete'."
+                "actions='discrete' or capenvs.DiscreteActions."
             )
         return own
 
@@ -215,6 +226,8 @@ class Agent:
 
     def masks(self, states: np.ndarray) -> np.ndarray:
         """The masks of these state rows, laid out for the policy's action space."""
+        if any(isinstance(each, spaces.Box) for each in (self.space, self.model.action_space)):
+            return np.ones((len(states), mask_size(self.space)), dtype=bool)
         flat = type(self.space) is not type(self.model.action_space)
         return (flat_masks if flat else masks)(self.model, states)
 

@@ -96,7 +96,7 @@ def _exported_rows(module: Any) -> int:
     """A module from `torch.export` may take only batches of its example's size."""
     if _is_torch(module, "fx.GraphModule"):
         for node in module.graph.find_nodes(op="placeholder")[:1]:
-            shape = getattr(node.meta.get("val"), "shape", ())
+            shape: Any = getattr(node.meta.get("val"), "shape", ())
             if len(shape) > 1 and isinstance(shape[0], int):
                 return shape[0]
     return 1

@@ -22,7 +22,7 @@ class Role(Enum):
     LOGGER = auto()  # Nothing, but it writes a record in which grading has no place.
     INERT = auto()  # Nothing. A grade is in the environment's own profit, whatever the rewards.
     TIME_LIMIT = auto()
-    FLATTEN = auto()
+    CONVERSION = auto()  # One of ours, whose effect follows from the two action spaces.
     NORMALIZER = auto()  # A VecNormalize with statistics, which can be applied to any batch.
     OBSERVATION = auto()
     ACTION = auto()
@@ -37,7 +37,8 @@ _KNOWN = {
         Role.INERT: "Adapter Autoreset DictInfoToList NormalizeReward OrderEnforcing "
         "PassiveEnvChecker RecordEpisodeStatistics VecCheckNan",
         Role.TIME_LIMIT: "TimeLimit",
-        Role.FLATTEN: "FlattenActions",
+        Role.CONVERSION: "ContinuousActions DiscreteActions FlattenActions _VecEnvConverted "
+        "_VectorConverted",
         Role.OBSERVATION: "FrameStackObservation VecFrameStack",
     }.items()
     for name in names.split()
@@ -162,6 +163,10 @@ class Stack:
         self.uniform = all(other == described[0] for other in described)
         self.outer_layers = [Layer.of(layer) for layer in layers[:-1] if self.outer]
         self.layers = self.outer_layers + self.inner_layers
+        conversions = [i for i, layer in enumerate(self.layers) if layer.role is Role.CONVERSION]
+        for place in conversions[:-1]:  # Two together no longer follow from the outer spaces.
+            self.layers[place] = self.layers[place]._replace(role=Role.ACTION)
+        self.converts = len(conversions) == 1
         self.single = isinstance(env, gym.Env)
         self.num_envs: int = 1 if self.single else env.num_envs
         prefix = "single_" * isinstance(env, vector.VectorEnv)

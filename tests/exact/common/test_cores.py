@@ -74,14 +74,13 @@ def test_an_error_in_another_thread_reaches_the_caller(monkeypatch):
 
 
 def test_a_benchmark_job_keeps_to_one_core(monkeypatch):
-    from training.runs.benchmark import _train
+    from training.runs import jobs
 
-    class Job:
-        def run(self, save):
-            save("threads", threads.thread_count())
-
+    monkeypatch.setattr(
+        jobs.learning, "run", lambda _, save: save("threads", threads.thread_count())
+    )
     monkeypatch.setenv("OMP_NUM_THREADS", "4")
-    assert _train("Upgrade-v0", Job()) == {"threads": 1}
+    assert jobs.Training("Upgrade-v0", None, False).run().files == {"threads": 1}
     assert threads.thread_count() == 4
 
 

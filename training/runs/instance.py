@@ -29,7 +29,7 @@ def _frozen(env_id: str) -> Model[Any]:
     return model_class(env_id).build(**keywords)
 
 
-class Task(pydantic.BaseModel):
+class Instance(pydantic.BaseModel):
     """What a policy is graded on. `name` is the id and how it differs from the default."""
 
     model_config = pydantic.ConfigDict(frozen=True)

@@ -1,0 +1,68 @@
+"""Stored results as one self-contained HTML page, and as tables in other formats."""
+
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from training.progress import say
+from training.reports import collecting, leaderboard, manifest, page, suite, suite_files, summary
+from training.reports.leaderboard import AgentScore
+from training.runs import storage
+
+_NAMES = {"html": "report.html", "csv": "results.csv", "markdown": "results.md"}
+_SUITE_NAMES = {"suite_csv": "suite.csv", "latex": "suite.tex"}
+# How a report of a release before 0.3.0, which has no manifest, is told from the user's own file.
+_UNLISTED: dict[str, Callable[[bytes], object]] = {
+    "report.html": re.compile(rb"(?s)<!doctype html>.{0,500}<title>capenvs report</title>").match,
+    "results.csv": summary.is_as_written,
+    "results.md": re.compile(
+        rb"\| Environment \| Policy \| Score .*\(s\) \|\r?\n(\|.*\n)*"
+    ).fullmatch,
+}
+
+
+def report(runs: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> Path:
+    """Write `report.html`, `results.csv` and `results.md` on every result under a folder.
+
+    If there are runs on the suite, `suite.csv` lists them beside the reference runs, and
+    `suite.tex` holds the table of headlines.
+
+    Args:
+        runs: A folder that `train`, `benchmark` or `record` wrote into, at any depth.
+        out: Where the files go; by default into `runs`.
+
+    Returns:
+        The path of the page.
+
+    Raises:
+        FileNotFoundError: The folder holds no result.
+        FileExistsError: A file of one of those names is not an earlier report's, or was edited.
+        ValueError: A result is damaged, or two are of the same agent and seed.
+    """
+    return write_report(Path(runs), Path(out or runs))[0]["html"]
+
+
+def write_report(folder: Path, target: Path) -> tuple[dict[str, Path], list[AgentScore]]:
+    """The paths by kind, and any agents on the suite, with the reference ones after them."""
+    manifest.require_room(target, _UNLISTED)
+    found = collecting.collect(folder)
+    entered = leaderboard.standings(suite.runs_of(found))
+    if entered:
+        manifest.require_room(target, dict.fromkeys(_SUITE_NAMES.values(), lambda data: False))
+    storage.require_writable(target)
+    results = collecting.with_baselines(found.results)
+    rows = summary.rows_of(results)
+    notes = [f"Left out as {why}: {', '.join(places)}" for why, places in found.left_out.items()]
+    say(*(remark for agent in entered for remark in agent.remarks()), *notes)
+    contents = {
+        "html": page.render(results, entered, notes).encode(),
+        "csv": summary.as_csv(rows),
+        "markdown": summary.as_markdown(rows).encode(),
+    }
+    agents = [*entered, *leaderboard.reference()] if entered else []
+    if agents:
+        contents |= {"suite_csv": suite_files.as_csv(agents), "latex": suite_files.as_latex(agents)}
+    names = _NAMES | _SUITE_NAMES
+    manifest.write(target, {names[kind]: data for kind, data in contents.items()})
+    return {kind: target / names[kind] for kind in contents}, agents
