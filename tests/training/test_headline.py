@@ -7,7 +7,7 @@ import pytest
 
 import capenvs
 import training
-from training.reports import leaderboard, suite
+from training.reports import collecting, leaderboard, suite
 from training.reports.statistics import Estimate
 from training.reports.suite import SuiteRun
 from training.runs.instance import Instance, make
@@ -86,6 +86,9 @@ def test_a_report_keeps_agents_apart_and_counts_their_failures(tmp_path):
     mine = {name: array.tolist() for name, array in scores.items() if array.shape == (1, 1)}
     assert mine == {f"{label} (yours)": [[1]], "b_1 (from=m:f)": [[0]], "b_1 (from=m:g)": [[0]]}
     assert scores[label].shape == scores["best heuristic (reference)"].shape == (3, 1)
+    results = collecting.with_baselines(collecting.collect(tmp_path).results)
+    pictures = {result.label: result.picture for result in results}
+    assert pictures["optimal"] == pictures[label] != []
     page = training.report(tmp_path).read_text("utf-8")
     assert "Loss by step" not in page and "it knows" in page
     with (tmp_path / "suite.csv").open(encoding="utf-8-sig", newline="") as file:

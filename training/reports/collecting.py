@@ -155,7 +155,9 @@ def _shipped(beside: Result) -> dict[tuple[str, str], Result]:
     shared = {"task": beside.task, "seed": None, "grading_seed": HELD_OUT}
     return {
         (beside.task.name, name): Result.model_validate(
-            shared | {"label": name, "grade": grade, "findings": [], "picture": []}
+            shared
+            | {"label": name, "grade": grade, "findings": []}
+            | {"picture": beside.optimal_picture if name == "optimal" else []}
         )
         for name, grade in built_in_grades(beside.task.name).items()
     }

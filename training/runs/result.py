@@ -16,7 +16,8 @@ from baselines.grading.rollout import Seed, grading_seed
 from baselines.grading.structure import findings_of
 from baselines.grading.visits import regret_map
 from capenvs.common.pickling import Portable
-from exact import UnsolvableError
+from capenvs.tasks import TASKS
+from exact import UnsolvableError, solve
 from training.runs.instance import Instance
 from training.runs.storage import Stored
 
@@ -103,6 +104,8 @@ class Result(Stored):
     picture: list[Panel]
     comparisons: list[baselines.Comparison] = pydantic.Field(default_factory=list)
     regret_map: Panel | None = None
+    # On the suite, whose reports solve nothing.
+    optimal_picture: list[Panel] = pydantic.Field(default_factory=list)
     curve: list[Point] = pydantic.Field(default_factory=list)
     seconds: float | None = None
     policy_sha256: str | None = None
@@ -167,13 +170,16 @@ def evaluate(
         grade = try_grade(policy, env, episodes, episode_seed, **playing)
     agent = Agent(policy, env, **playing)
     model, (rule, obstacle) = agent.model, rule_of(agent)
-    draw, picture, losses = family_of(model).picture, [], None
+    draw, picture, optimal, losses = family_of(model).picture, [], [], None
+    instance = Instance.of(env)
     with suppress(UnsolvableError):
         picture = [] if obstacle or not draw else list(map(Panel.of, draw(model, rule)))
         # Maps are shown of agents alone.
         losses = None if seed is None else regret_map(agent, episodes, episode_seed)
+        if draw and seed is not None and instance.name in TASKS:
+            optimal = list(map(Panel.of, draw(model, solve(model).act)))
     return Result(
-        task=Instance.of(env),
+        task=instance,
         label=label,
         seed=seed,
         grade=Summary(**grade.to_dict()) if grade else None,
@@ -181,6 +187,7 @@ def evaluate(
         episodes=None if method == "exact" else episodes,
         findings=findings_of(model, rule, obstacle),
         picture=picture,
+        optimal_picture=optimal,
         comparisons=comparisons_of(model, rule, obstacle),
         regret_map=losses and Panel.of(losses),
     )
