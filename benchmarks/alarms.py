@@ -1,4 +1,7 @@
-"""How often a grade's own checks speak up about a policy that is sound."""
+"""How often a grade's own checks speak up about a policy that is sound.
+
+Usage: python -m benchmarks.alarms
+"""
 
 from collections import Counter
 
@@ -10,7 +13,7 @@ from baselines.grading.notices import remarks_only
 from baselines.policies import available
 from capenvs.registry import model_class
 
-SEEDS = {30: 100, 10_000: 2}  # By the number of episodes.
+SEEDS = {30: 20, 10_000: 1}  # By the number of episodes.
 
 
 def main() -> None:

@@ -16,6 +16,7 @@ def test_the_shipped_values_are_current(env_id, preset):
     assert shipped["optimum"] == pytest.approx(fresh["optimum"], rel=1e-8)
     assert shipped["policies"].keys() == fresh["policies"].keys()
     for name, figures in fresh["policies"].items():
+        assert shipped["policies"][name].pop("remark", None) == figures.pop("remark", None), name
         assert shipped["policies"][name] == pytest.approx(figures, rel=1e-6, abs=1e-9), name
 
 
