@@ -60,3 +60,26 @@ def test_an_edited_kernel_is_never_served_from_the_cache(tmp_path):
         edited = source.replace(", -rules.cost * order", f", -rules.cost * order * {factor}")
         (tmp_path / "kiosk.py").write_text(edited)
         assert float(python("-c", script, cwd=tmp_path)) == -0.4 * factor
+
+
+def test_the_short_model_finds_the_published_policy():
+    assert python(EXAMPLES / "fixed_cost.py").strip() == "(s, S) = (6, 40), cost 35.022"
+
+
+# Zheng and Federgruen (1991), by mean demand.
+FIXED_COSTS = {
+    10: 35.022, 15: 42.698, 20: 49.173, 21: 50.406, 22: 51.632, 23: 52.757, 24: 53.518, 25: 54.262,
+    30: 57.819, 35: 61.215, 40: 64.512, 45: 67.776, 50: 70.975, 51: 71.611, 52: 72.246, 55: 74.149,
+    59: 76.679, 60: 77.306, 61: 77.929, 63: 78.287, 64: 78.402, 65: 78.518, 70: 79.037, 75: 79.554,
+}  # fmt: skip
+
+
+@pytest.mark.slow
+def test_the_short_model_gives_all_the_published_costs():
+    script = f"""if True:
+        from fixed_cost import exact, gym
+        envs = [gym.make("FixedCost-v0", mean=mean, limit=160) for mean in {list(FIXED_COSTS)}]
+        print([-exact.solve(env).value for env in envs])
+    """
+    costs = json.loads(python("-c", script, cwd=EXAMPLES))
+    assert costs == pytest.approx(list(FIXED_COSTS.values()), abs=0.001)
