@@ -47,6 +47,7 @@ ledger: $(READY)
 
 bench: $(READY)
 	$(BIN)/pip install --quiet -r benchmarks/requirements.txt
+	$(BIN)/pip install --quiet --no-deps --upgrade --target .venv/stockpyl -r benchmarks/stockpyl.txt
 	$(BIN)/python -m benchmarks
 
 testbeds: $(READY)

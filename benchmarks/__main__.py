@@ -5,7 +5,7 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import agents, environments, large, lost_sales, release, solvers, startup
+from benchmarks import agents, environments, large, lost_sales, release, serial, solvers, startup
 from benchmarks.measure import machine
 from capenvs.common.lookup import choose
 from docs.blocks import DOCS, fill
@@ -21,6 +21,7 @@ SECTIONS = {
     "peers": lost_sales.beside_peers,
     "testbed": lost_sales.testbed,
     "growth": solvers.growth,
+    "serial": serial.chain,
     "large": large.solves,
     "defaults": startup.defaults,
     "startup": startup.imports,

@@ -37,7 +37,8 @@ def megabytes(work: Callable[[], object]) -> float:
 
 
 def verdict(ratio: float, target: float) -> str:
-    return f"{ratio:.3g}×" + ("" if ratio >= target else f" (**misses** {target:g}×)")
+    shown = f"{ratio:.3g}" if ratio < 100 else f"{ratio:,.0f}"
+    return f"{shown}×" + ("" if ratio >= target else f" (**misses** {target:g}×)")
 
 
 def at_most(ratio: float, target: float) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from baselines.family import Axis, Heatmap, Rule
-from baselines.grading.visits import common_states, with_visits
+from baselines.grading.visits import common_states, likely_values, with_visits
 from baselines.inventory.probes import (
     FORECAST,
     ON_ORDER,
@@ -13,22 +13,13 @@ from baselines.inventory.probes import (
     STOCK,
     after_demands,
     largest_entry,
-    spread,
 )
 from capenvs.fields import State
 from capenvs.inventory.model import DualSourcing, Inventory, LostSalesLearning
 
-_CELLS = 60
-
 
 def axes(model: Inventory[Any]) -> tuple[Axis, Axis]:
     return (FORECAST, POSITION) if isinstance(model, LostSalesLearning) else (STOCK, ON_ORDER)
-
-
-def _likely(values: np.ndarray, least: float, most: float) -> np.ndarray:
-    """Whole numbers that span nearly all of these values, and a little more."""
-    low, high = np.quantile(values, [0.005, 0.995], method="nearest")
-    return spread(max(low - 2, least), min(high + 2, most), _CELLS)
 
 
 def _evenly(model: Inventory[Any], stocks: np.ndarray, on_order: np.ndarray) -> State:
@@ -41,8 +32,8 @@ def _evenly(model: Inventory[Any], stocks: np.ndarray, on_order: np.ndarray) -> 
 def _continuing(model: Inventory[Any], rule: Rule) -> list[Heatmap]:
     common, dual = common_states(model), isinstance(model, DualSourcing)
     most = (model.params.lead_time - 1) * largest_entry(model)
-    x = _likely(common["stock"], -np.inf if dual else 0, np.inf)
-    y = _likely(ON_ORDER.of(model, common), 0, most)
+    x = likely_values(common["stock"], -np.inf if dual else 0, np.inf)
+    y = likely_values(ON_ORDER.of(model, common), 0, most)
     actions = rule(_evenly(model, *(grid.ravel() for grid in np.meshgrid(x, y))))
     label = ON_ORDER.label + ", spread evenly" * (model.params.lead_time > 2)
     return [
@@ -60,8 +51,10 @@ def _continuing(model: Inventory[Any], rule: Rule) -> list[Heatmap]:
 def _learning(model: LostSalesLearning, rule: Rule, period: int) -> Heatmap:
     """Each order on its way is the posterior mean demand, as far as the position allows."""
     common, waiting = common_states(model), model.params.lead_time - 1
-    x = _likely(common["running_sum"][common["period"] == period], 0, np.inf if period > 1 else 0)
-    y = _likely(POSITION.of(model, common), 0, np.inf)
+    x = likely_values(
+        common["running_sum"][common["period"] == period], 0, np.inf if period > 1 else 0
+    )
+    y = likely_values(POSITION.of(model, common), 0, np.inf)
     sums, positions = (grid.ravel() for grid in np.meshgrid(x, y))
     learned = after_demands(model, np.full(len(sums), period), sums)
     each = np.minimum(np.rint(FORECAST.of(model, learned)), model.max_order).astype(np.int64)

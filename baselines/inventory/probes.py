@@ -19,11 +19,6 @@ FORECAST = Axis("posterior mean demand", lambda model, state: state["belief"] @ 
 _PROBES = 1000
 
 
-def spread(low: float, high: float, most: int) -> np.ndarray:
-    """Up to `most` whole numbers from `low` to `high`, in equal steps."""
-    return np.arange(int(low), int(high) + 1, int(high - low) // most + 1)
-
-
 def largest_entry(model: Inventory[Any]) -> int:
     """The most that one order in the pipeline can hold."""
     return int(choices(model.action_space)[0]) - 1

@@ -15,4 +15,5 @@ MODELS = {
     "LostSales-v0": "capenvs.inventory.model:LostSales",
     "DualSourcing-v0": "capenvs.inventory.model:DualSourcing",
     "LostSalesLearning-v0": "capenvs.inventory.model:LostSalesLearning",
+    "Serial-v0": "capenvs.serial.model:Serial",
 }

@@ -5,10 +5,16 @@ import pytest
 import baselines
 from baselines.grading import reference
 from capenvs.registry import model_class
-from tests.support import PRESETS
+from tests.support import PRESETS, continuing
 
 
-@pytest.mark.parametrize(("env_id", "preset"), PRESETS)
+def case(env_id, preset):
+    """A continuing task's episodes are long, so only its default is checked every time."""
+    slow = continuing(env_id) and preset != next(iter(model_class(env_id).presets))
+    return pytest.param(env_id, preset, marks=[pytest.mark.slow] * slow)
+
+
+@pytest.mark.parametrize(("env_id", "preset"), [case(*pair) for pair in PRESETS])
 def test_the_shipped_values_are_current(env_id, preset):
     shipped = baselines.reference_values(env_id, preset)
     fresh = reference.compute(model_class(env_id).build(preset))

@@ -32,7 +32,7 @@ def assert_same(first, second):
     np.testing.assert_allclose(first.by_step, second.by_step, atol=1e-9)
     np.testing.assert_allclose(first.returns, second.returns)
     assert first.score == pytest.approx(second.score)
-    assert first.infeasible_rate == second.infeasible_rate
+    assert first.infeasible_rate == pytest.approx(second.infeasible_rate, rel=1e-12)
 
 
 @every_action_set

@@ -23,6 +23,7 @@ RANGES = {
     "flex": {"market_means": ([10, 10], [20, 30])},
     "swap": {"prices": ([1, 2], [2, 1])},
     "inventory": {"holding_cost": (1, 1.1)},
+    "serial": {"backlog_cost": (4, 19), "holding_costs": ((1, 0.5, 0.2), (2, 0.6, 0.1))},
 }
 CASES = [
     *((env_id, {"preset": preset}) for env_id, preset in PRESETS),

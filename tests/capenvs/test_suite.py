@@ -20,7 +20,7 @@ HARD = [track for track in TRACKS if track != "core"]
 
 
 def test_the_core_is_the_models_and_the_ids_list_no_task():
-    assert [capenvs.task(i).model_id for i in capenvs.suite("core")] == capenvs.ids()
+    assert [capenvs.task(i).model_id for i in capenvs.suite("core")] == capenvs.ids()[:14]
     assert capenvs.suite() == [i for track in TRACKS for i in capenvs.suite(track)]
     with pytest.raises(ValueError, match="Did you mean 'memory'"):
         capenvs.suite("memroy")

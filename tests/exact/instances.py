@@ -150,6 +150,17 @@ def _inventory(rng, env_id):
     }
 
 
+def _serial(rng, _):
+    """Small enough to be graded exactly."""
+    money, stages = _pick(rng, 1e-6, 1, 1e6), rng.integers(1, 3)
+    return {
+        "mean": rng.uniform(0.2, 1.5),
+        "holding_costs": money * rng.uniform(0.1, 1, stages).cumsum()[::-1],
+        "backlog_cost": money * rng.uniform(0.5, 20),
+        "lead_times": rng.integers([0, 1], 3)[:stages],
+    }
+
+
 def random_keywords(family, env_id, seed):
     draw = {
         "adjust": _adjust,
@@ -159,5 +170,6 @@ def random_keywords(family, env_id, seed):
         "flex": _flex,
         "swap": _swap,
         "inventory": _inventory,
+        "serial": _serial,
     }[family]
     return draw(np.random.default_rng([seed, *env_id.encode()]), env_id)

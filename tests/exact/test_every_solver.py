@@ -61,7 +61,7 @@ def test_a_poor_policys_regret_is_its_loss_on_random_instances(env_id, seed):
 @pytest.mark.parametrize("env_id", [env_id for env_id in IDS if continuing(env_id)])
 @pytest.mark.parametrize("seed", range(4))
 def test_long_run_regret_is_the_average_lost_on_random_instances(env_id, seed):
-    env = gym.make(env_id, **random_keywords("inventory", env_id, seed))
+    env = gym.make(env_id, **random_keywords(model_class(env_id).family, env_id, seed))
     for name in set(baselines.names(env)) - {"random"}:
         grade = baselines.grade(name, env, method="exact")
         assert grade.value == pytest.approx(grade.mean_return, rel=1e-7, abs=1e-9), name

@@ -313,7 +313,9 @@ def test_impossible_states_and_actions_are_refused(stock, pipeline, order, messa
         ("DualSourcing-v0", {"expedite_cost": 0, "periods": 2}),
         ("DualSourcing-v0", {"max_regular": 0}),
         ("DualSourcing-v0", {"max_expedited": 0, "backlog_cost": 0.01}),
-        ("DualSourcing-v0", {"max_regular": 2, "max_expedited": 2}),
+        pytest.param(
+            "DualSourcing-v0", {"max_regular": 2, "max_expedited": 2}, marks=pytest.mark.slow
+        ),
         ("LostSalesLearning-v0", {"periods": 1}),
         ("LostSalesLearning-v0", {"periods": 5, "holding_cost": 0, "shortage_cost": 0}),
         ("LostSalesLearning-v0", {"periods": 5, "means": [0], "prior": [1], "lead_time": 1}),

@@ -1,0 +1,1 @@
+"""The published optima of serial supply chains."""

@@ -1,0 +1,1 @@
+"""A serial supply chain, in which each stage orders from the next."""
