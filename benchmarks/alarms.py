@@ -20,6 +20,7 @@ def main() -> None:
     """Grade every built-in policy on every preset and hard task, and list each remark."""
     cases = [(i, {"preset": name}) for i in capenvs.ids() for name in model_class(i).presets]
     cases += [(i, {}) for i in capenvs.suite() if capenvs.task(i).track != "core"]
+    cases += [("Serial-v0", {"ranges": {"backlog_cost": (4, 19)}})]
     grades, alarms = Counter(), Counter()
     for env_id, keywords in cases:
         env = gym.make(env_id, **keywords)

@@ -88,8 +88,10 @@ def _runaways(totals: Totals) -> int:
     for series in (totals.late_costs, totals.late_regrets):
         if series.shape[1] == STRETCHES:
             deepest_fall = (np.maximum.accumulate(series, axis=1) - series).max()
-            height = series[:, -3:].min(axis=1) - np.median(series[:, 0])
-            found |= height > 4 * deepest_fall + _slack(totals)
+            end = series[:, -3:].min(axis=1) - _slack(totals)
+            high = end - np.median(series[:, 0]) > 4 * deepest_fall
+            # An episode of a costlier instance is high from its start.
+            found |= high & (end - series[:, 0] > 2 * deepest_fall)
     return int(found.sum())
 
 

@@ -141,3 +141,10 @@ def test_a_few_episodes_that_all_miss_the_rare_type_raise_no_alarm():
     grades = [baselines.grade("optimal", env, 10, seed) for seed in range(8)]
     assert max(abs(g.mean_return - g.value) / g.return_stderr for g in grades) > 15
     assert {(g.score, g.remark) for g in grades} == {(1, None)}
+
+
+def test_instances_that_differ_in_regret_do_not_look_like_runaways():
+    env = gym.make("Serial-v0", ranges={"mean": (4, 6)}, max_order=28, test_instances=2)
+    grade = baselines.grade("newsvendor-bounds", env, 100)
+    assert grade.remark is None
+    assert 0.9 < grade.score < 1
