@@ -75,7 +75,7 @@ def test_observations_are_of_order_one_and_never_clipped(env_id, preset):
         true = envs._batch.arrays.state[:, envs.view.columns]
         assert (abs(read - true) <= 1e-6 * (envs.view.scale + abs(true - envs.view.center))).all()
         # Under random orders, stock grows without end.
-        assert abs(obs).mean(axis=0).max() < 3 or continuing(env_id)
+        assert abs(obs).mean(axis=0).max() < 3 or envs.model.family in ("inventory", "serial")
 
 
 @every_id
