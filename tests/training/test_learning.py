@@ -62,7 +62,8 @@ def test_both_algorithms_train_everywhere(env_id, algorithm, monkeypatch):
     assert [point.steps for point in run.curve][1:] == [128, 256]
     assert np.isfinite(run.grade.regret if continuing(env_id) else run.grade.score)
     assert run.policy.predict(run.env.reset(seed=0)[0])[0] in run.env.action_space
-    assert run.policy.network.masked == (algorithm == "ppo" and run.env.unwrapped.model.masked)
+    wanted = algorithm == "ppo" and tuned(env_id, "ppo", {}).masked
+    assert run.policy.network.masked == (wanted and run.env.unwrapped.model.masked)
 
 
 @pytest.mark.parametrize("algorithm", ["ppo", "dqn"])
