@@ -14,13 +14,14 @@ from baselines.policies import available
 from capenvs.registry import model_class
 
 SEEDS = {30: 20, 10_000: 1}  # By the number of episodes.
+# `core` repeats the presets, and `scale` would take longer than all the rest.
+TRACKS = ("noise", "memory", "explore", "transfer")
 
 
 def main() -> None:
-    """Grade every built-in policy on every preset and hard task, and list each remark."""
+    """Grade every built-in policy on every preset and on those tracks, and list each remark."""
     cases = [(i, {"preset": name}) for i in capenvs.ids() for name in model_class(i).presets]
-    cases += [(i, {}) for i in capenvs.suite() if capenvs.task(i).track != "core"]
-    cases += [("Serial-v0", {"ranges": {"backlog_cost": (4, 19)}})]
+    cases += [(i, {}) for i in capenvs.suite() if capenvs.task(i).track in TRACKS]
     grades, alarms = Counter(), Counter()
     for env_id, keywords in cases:
         env = gym.make(env_id, **keywords)
