@@ -14,9 +14,10 @@ from baselines.family import (
 )
 from baselines.grading.backtest import Backtest, backtest
 from baselines.grading.comparison import Comparison, compare_structure
-from baselines.grading.grade import Grade, grade
+from baselines.grading.grade import grade
 from baselines.grading.pictures import plot, plot_regret, plot_structure
 from baselines.grading.reference import reference_values
+from baselines.grading.result import Grade
 from baselines.grading.structure import Finding, check_structure
 from baselines.grading.tracking import TrackRegret
 from baselines.policies import make, names

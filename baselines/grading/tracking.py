@@ -14,11 +14,12 @@ import exact
 from baselines.grading.agents.recording import EpisodeLog, Episodes, LoggedBatch, joined
 from baselines.grading.agents.stacks import Stack
 from baselines.grading.backtest import paths_of
-from baselines.grading.grade import Grade, against_optimum, of_replay
 from baselines.grading.naive import naive_regrets
 from baselines.grading.notices import NO_REGRET_ON_REPLAY, GradeWarning, warn
+from baselines.grading.result import Grade
 from baselines.grading.rollout import replay, retrace
 from baselines.grading.settling import LongRun, fault_of
+from baselines.grading.summary import against_optimum, of_replay
 from baselines.grading.totals import Stretches, Totals
 from capenvs import protocol
 from capenvs.common.pickling import Portable

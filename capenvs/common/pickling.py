@@ -25,7 +25,7 @@ KINDS = MODELS | {
     "paths": "capenvs.replay:Paths",
     "solution": "exact.registry:solved_by",
     "built-in policy": "baselines.policies:with_options",
-    "grade": "baselines.grading.grade:Grade",
+    "grade": "baselines.grading.result:Grade",
     "backtest": "baselines.grading.backtest:Backtest",
     "finding": "baselines.grading.structure:Finding",
     "comparison": "baselines.grading.comparison:Comparison",
