@@ -163,3 +163,14 @@ def test_the_limits_are_on_all_instances_together(limit, size, monkeypatch):
     assert exact.solve(env.unwrapped.model.instances[0]).value < 0
     with pytest.raises(exact.UnsolvableError, match="Reduce instances"):
         exact.solve(env)
+
+
+@each_case
+def test_an_empty_batch_has_empty_answers(env_id):
+    env = make(env_id)
+    seen = env.unwrapped.describe(env.reset(seed=0)[0])
+    one = {name: np.array([value]) for name, value in seen.items()}
+    solution, none = exact.solve(env), {name: value[:0] for name, value in one.items()}
+    actions = solution.act(none)
+    assert actions.shape == (0, *solution.act(one).shape[1:])
+    assert solution.regret(none, actions).shape == solution.q_values(none, actions).shape == (0,)
