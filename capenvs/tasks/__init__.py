@@ -26,6 +26,11 @@ def select(name: str | None) -> tuple[Suite, list[str]]:
     return version, version.ids(track)
 
 
+def implies_first(name: str | None) -> bool:
+    """Whether a name means the first suite only because it names no version."""
+    return name is None or name in FIRST.tracks
+
+
 def suite(track: str | None = None) -> list[str]:
     """List the tasks of the benchmark suite.
 

@@ -50,7 +50,7 @@ def _parser() -> argparse.ArgumentParser:
 
     listing = command("list", "List the environments.", None)
     listing.add_argument(
-        "--suite", nargs="?", const="v1", metavar="NAME", help="list these tasks instead, as in v2"
+        "--suite", nargs="?", const=True, metavar="NAME", help="list these tasks instead, as in v2"
     )
     command("show", "Describe an environment: its rules, keywords, observations and policies.")
     command("check", "Check a model for mistakes in its kernels, masks, fields and outcomes.")

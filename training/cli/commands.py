@@ -21,6 +21,7 @@ from capenvs.common.lookup import whole_option
 from capenvs.model import model_of
 from capenvs.parameters import plain
 from capenvs.registry import model_class
+from capenvs.tasks import implies_first
 from training.cli import environment_pages, inputs, reproduce
 from training.cli.tables import UNITS, number, ranking, table
 from training.progress import say
@@ -33,6 +34,8 @@ from training.runs.request import Request
 from training.runs.result import Result, as_json, evaluate
 from training.runs.train import claim_result, run_config
 from training.terminal import printable
+
+_SECOND_SUITE = "This is the first suite. There is a second, which is harder: pass --suite v2."
 
 
 class Output(NamedTuple):
@@ -56,7 +59,10 @@ def _env(args: Namespace) -> Any:
 
 def run_list(args: Namespace) -> Output:
     if args.suite is not None:
-        tasks = [capenvs.task(env_id) for env_id in capenvs.suite(args.suite)]
+        name = None if args.suite is True else args.suite
+        tasks = [capenvs.task(env_id) for env_id in capenvs.suite(name)]
+        if implies_first(name):
+            say(_SECOND_SUITE)
         lines = [[task.id, task.track, f"{task.steps:,}"] for task in tasks]
         return Output(
             [plain(vars(task) | {"gamma": task.gamma}) for task in tasks],
@@ -211,7 +217,7 @@ def run_benchmark(args: Namespace) -> Output:
     )
     schedule = Schedule(Path(args.out), args.overwrite, request.jobs())
     if request.implies_first_suite:
-        say("This is the first suite. There is a second, which is harder: pass --suite v2.")
+        say(_SECOND_SUITE)
     tally = schedule.carry_out(args.workers, args.scheduler, True)
     found = collecting.of_benchmark(tally)
     scores = [

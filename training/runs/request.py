@@ -14,7 +14,7 @@ from baselines.grading.rollout import count_episodes
 from capenvs.actions import choices
 from capenvs.common.limits import check_limit
 from capenvs.common.lookup import choose, whole_option
-from capenvs.tasks import FIRST, SUITES, Suite, select
+from capenvs.tasks import SUITES, Suite, implies_first, select
 from training.runs.defaults import Defaults
 from training.runs.entrant import Algorithm, Entrant
 from training.runs.entry_process import Entry
@@ -87,7 +87,7 @@ class Request:
 
     @property
     def implies_first_suite(self) -> bool:
-        return any(name is None or name in FIRST.tracks for name in self._suite_names)
+        return any(map(implies_first, self._suite_names))
 
     def _versions(self) -> dict[str, Suite | None]:
         """Each id to run, and for a task the version of the suite whose seeds it gets."""
