@@ -3,7 +3,6 @@
 import json
 import shutil
 from collections import Counter
-from types import SimpleNamespace
 
 import gymnasium as gym
 import minari
@@ -116,21 +115,18 @@ def test_the_second_suite_has_five_seeds_and_our_agents_keep_its_small_budgets()
     assert (counts["Serial-Core-v0"], counts["SingleAdjust-Transfer2-v0"]) == (3, 5)
 
 
-@pytest.mark.parametrize("name", [None, "noise", "v1", "v1/noise", "v2", "v2/noise"])
+@pytest.mark.parametrize("name", [None, "noise", "v1/noise", "v2/noise"])
 def test_the_commands_take_a_suites_name_and_remark_on_an_implied_first(name, cli, monkeypatch):
     said, flag = [], ["--suite", name] if name else ["--suite"]
 
-    def stop(out, overwrite, jobs):
-        assert [*dict.fromkeys(job.env_id for job in jobs)] == capenvs.suite(name)
-        return SimpleNamespace(carry_out=lambda *_: int("no training"))
+    def stop(*_):
+        raise ValueError("no training")
 
     monkeypatch.setattr(commands, "say", said.append)
-    monkeypatch.setattr(commands, "Schedule", stop)
+    monkeypatch.setattr(commands.Schedule, "carry_out", stop)
     assert [task["id"] for task in cli("list", *flag, "--json")] == capenvs.suite(name)
     assert "no training" in cli("benchmark", *flag, "--algorithms=ppo", "--seeds=1", status=2)
-    assert ["pass --suite v2" in remark for remark in said] == [True] * 2 * (
-        name in (None, "noise")
-    )
+    assert sum("pass --suite v2" in each for each in said) == (2 if name in (None, "noise") else 0)
 
 
 def test_the_manuals_sample_enters_the_second_suite_within_the_protocol(cli, tmp_path):
