@@ -165,14 +165,12 @@ def test_an_entrant_that_changed_the_reward_is_labelled_so(tmp_path):
 @pytest.mark.parametrize("version", [FIRST, SECOND], ids=lambda version: version.name)
 def test_the_reference_has_every_run_of_the_protocol_and_keeps_to_it(version):
     agents = {agent.runs[0].agent: agent for agent in leaderboard.reference(version)}
-    entrants = {"paired-ppo", "sample"} if version is SECOND else set()
-    expected = {"ppo", "dqn", "recurrent-ppo", "best heuristic", *entrants}
-    assert agents.keys() == expected, "run make suite"
-    for name in entrants:
-        assert agents[name].lacking(version.hard_tracks) == []
+    whole = {"paired-ppo", "ppo", "dqn", "best heuristic"}
+    assert agents.keys() == {*whole, "recurrent-ppo", "sample"}, "run make suite"
+    assert agents["sample"].lacking(version.tracks if version is SECOND else ["core"]) == []
     hidden = {task.track for task in version.tasks if task.needs_memory}
     assert agents["recurrent-ppo"].lacking(hidden) == []
-    for name in ("ppo", "dqn", "best heuristic"):
+    for name in whole:
         assert agents[name].lacking(version.tracks) == [], "run make suite"
     assert [agent.name for agent in agents.values() if agent.departures()] == []
     assert agents["dqn"].by_task["FlexInvest-Core-v0"][0].failure == "DQN needs discrete actions."
