@@ -42,6 +42,14 @@ def test_leaving_out_a_task_or_a_run_leaves_no_headline(seeds):
     assert "has no headline" in agent.remarks()[-1]
 
 
+def test_an_agent_that_ran_only_easy_tasks_shows_no_interquartile_mean():
+    (whole,) = entry(lambda task, _: 1.0 if task.track == "core" else 0.2)
+    (easy,) = entry(lambda task, _: 1.0 if task.track == "core" else "skip")
+    headings, lines = leaderboard.details_table([whole, easy])
+    means = [line[headings.index("Interquartile mean, unclipped")] for line in lines]
+    assert means == [f"{(24 * 0.2 + 21) / 45:.3f}", "–"]  # The middle 45 of 87 runs.
+
+
 def test_other_seeds_stand_apart():
     other, own = entry(lambda _, seed: 0.9 if seed > 2 else 0.5, [0, 1, 2, 7])
     assert (own.name, own.headline.center) == ("a", pytest.approx(0.5))

@@ -222,7 +222,8 @@ def details_table(agents: Iterable[AgentScore]) -> Table:
         [
             agent.name,
             *map(_center, (agent.split("inside"), agent.split("beyond"), agent.area)),
-            _center(agent.unclipped(agent.suite.ids())),
+            # Over some of the tasks it could not be compared with the lines beside it.
+            "–" if agent.lacking(agent.suite.tracks) else _center(agent.unclipped(agent.by_task)),
             str(sum(run.score is None for run in agent.runs)),
         ]
         for agent in agents
