@@ -93,9 +93,9 @@ class Transfer(Model[TransferParams]):
 
     def gather(self, state: State, each: Callable[[Any, np.ndarray, State], Any]) -> np.ndarray:
         """The arrays that `each` gives for the parts of `by_instance`, in the batch's order."""
-        empty = self.instances[0], np.zeros(0, int), self.without_parameters(state)
-        batches = [*self.by_instance(state)] or [empty]  # Its result still has a shape.
-        parts = [(rows, each(model, rows, own)) for model, rows, own in batches]
+        parts = [(rows, each(model, rows, own)) for model, rows, own in self.by_instance(state)]
+        if not parts:  # The result for an empty batch still has a shape.
+            return each(self.instances[0], np.zeros(0, int), self.without_parameters(state))
         rows, values = map(np.concatenate, zip(*parts, strict=True))
         return values[np.argsort(rows)]
 
